@@ -1,0 +1,15 @@
+cimport cython
+
+
+@cython.final
+cdef class Penalty:
+    cdef int family
+    cdef double tail_df
+    cdef readonly double theta, value
+    cdef readonly double[::1] slope, curvature
+    cdef double[::1] positive_curvature
+
+    cdef void evaluate(self, const double[::1] u) noexcept nogil
+    cdef void move(
+        self, const double[::1] u, const double[::1] step, double length, double[::1] out
+    ) noexcept nogil

@@ -1,0 +1,136 @@
+"""Turn terms into design columns, with R's treatment contrasts, order and names."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._options import check_width
+from ..errors import DataError
+from .expressions import require_finite
+from .formula import Term, is_call
+from .syntax import Name, Node
+from .tables import describe_rows
+from .values import (
+    as_numbers,
+    encode,
+    is_categorical,
+    is_logical,
+    is_missing,
+    is_text,
+    level_name,
+    looks_numeric,
+    match_labels,
+)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What the fitted data decided: each factor's levels, and so the design's columns."""
+
+    terms: tuple[Term, ...]
+    levels: dict[Node, pd.Index]
+    # For each term and each of its variables, the levels or matrix columns that it contributes.
+    parts: tuple[tuple[range, ...], ...]
+    names: tuple[str, ...]
+    columns_of: dict[str, range]
+
+    def columns(self, values: dict[Node, Any], index: pd.Index) -> Floats:
+        """The design as (columns, rows)."""
+        prepared = {node: self._prepare(node, value, index) for node, value in values.items()}
+        design = np.empty((len(self.names), len(index)))
+        rows = iter(design)
+        for term, parts in zip(self.terms, self.parts, strict=True):
+            for picks in _combinations(parts):
+                row = next(rows)
+                row[:] = 1
+                for node, pick in zip(term, picks, strict=True):
+                    row *= prepared[node] == pick if node in self.levels else prepared[node][pick]
+        return design
+
+    def _prepare(self, node: Node, value: Any, index: pd.Index) -> np.ndarray:
+        if node not in self.levels:
+            numbers = as_numbers(value, str(node), index)
+            require_finite(numbers, str(node), index)
+            return np.atleast_2d(numbers.T)
+        codes = match_labels(value, self.levels[node])
+        if (codes < 0).any():
+            rows = describe_rows(index, codes < 0, np.asarray(value, object))
+            known = ", ".join(map(level_name, self.levels[node][:10]))
+            raise DataError(f"{node} has a level that the fit never saw in {rows}. Known: {known}.")
+        return codes
+
+
+def _combinations(parts: tuple[range, ...]) -> list[tuple[int, ...]]:
+    """The first variable changes fastest."""
+    return [picks[::-1] for picks in itertools.product(*reversed(parts))]
+
+
+def learn_encoding(terms: tuple[Term, ...], values: dict[Node, Any], index: pd.Index) -> Encoding:
+    levels = {
+        node: _levels(node, value, index) for node, value in values.items() if is_categorical(value)
+    }
+    all_parts, names, columns_of = [], [], {}
+    earlier: list[set[Node]] = [set(), *({node} for node in values if is_call(node, "strata"))]
+    for term in terms:
+        parts = []
+        for node in term:
+            if node in levels:
+                # The first level is left out if the rest of the term is already in the model.
+                contrasted = any(set(term) - {node} <= other for other in earlier)
+                parts.append(range(contrasted and len(levels[node]) > 1, len(levels[node])))
+            else:
+                parts.append(range(values[node].shape[1] if values[node].ndim == 2 else 1))
+        label, first = ":".join(map(str, term)), len(names)
+        check_width(len(index), first + math.prod(map(len, parts)), f"With {label}, the model")
+        for picks in _combinations(tuple(parts)):
+            names.append(
+                ":".join(
+                    _column_name(node, pick, len(part), levels.get(node))
+                    for node, pick, part in zip(term, picks, parts, strict=True)
+                )
+            )
+        all_parts.append(tuple(parts))
+        columns_of[label] = range(first, len(names))
+        earlier.append(set(term))
+    return Encoding(terms, levels, tuple(all_parts), distinct_names(names), columns_of)
+
+
+def _column_name(node: Node, pick: int, width: int, levels: pd.Index | None) -> str:
+    name = node.name if isinstance(node, Name) else str(node)
+    if levels is not None:
+        return name + level_name(levels[pick])
+    return f"{name}{pick + 1}" if width > 1 else name
+
+
+def distinct_names(names: list[str]) -> tuple[str, ...]:
+    """Level 1 of x and a column x1 would share a name; the later one becomes x1.1."""
+    taken: dict[str, None] = {}
+    for name in names:
+        candidates = itertools.chain([name], (f"{name}.{k}" for k in itertools.count(1)))
+        taken[next(candidate for candidate in candidates if candidate not in taken)] = None
+    return tuple(taken)
+
+
+def _levels(node: Node, value: Any, index: pd.Index) -> pd.Index:
+    if is_logical(value):
+        return pd.Index([False, True])
+    codes, labels = encode(value)
+    if isinstance(node, Name) and is_text(value):
+        numeric = looks_numeric(labels.to_numpy(object))
+        stray = ~numeric[codes] & ~is_missing(value)
+        if stray.any() and (numeric.sum() > 10 or stray.mean() <= 0.2):
+            raise DataError(
+                f"{node} is numeric except for text in {describe_rows(index, stray, value)}. "
+                f"Correct them or leave them empty; if these are categories, write factor({node})."
+            )
+        if numeric.sum() > 10:
+            raise DataError(
+                f"{node} holds numbers stored as text. Write as.numeric({node}), "
+                f"or factor({node}) if they are categories."
+            )
+    return labels

@@ -1,0 +1,65 @@
+"""The options of a frailty term."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _options
+from ..errors import OptionError
+
+DISTRIBUTIONS = ("gamma", "gaussian", "t")
+# The rules for theta that each distribution allows, default first, under R's names.
+_RULES = {"gamma": ("em", "aic"), "gaussian": ("reml", "aic"), "t": ("aic",)}
+MAX_THETA = 1e4
+
+
+@dataclass(frozen=True)
+class Frailty:
+    """`rule` is "em" (marginal likelihood), "reml", "aic", "df" or "fixed"."""
+
+    distribution: str
+    rule: str
+    theta: float | None
+    df: float | None
+    sparse: bool | None
+    tail_df: float
+
+
+def _expand(name: str, value: object, allowed: tuple[str, ...]) -> str:
+    fits = [item for item in allowed if isinstance(value, str) and item.startswith(value)]
+    return _options.choice(name, fits[0] if len(fits) == 1 else value, allowed)
+
+
+def frailty_options(
+    distribution: Any = "gamma",
+    theta: Any = None,
+    df: Any = None,
+    sparse: Any = None,
+    method: Any = None,
+    tdf: Any = None,
+    eps: Any = None,
+) -> Frailty:
+    """Check the options. R's `eps` is accepted and has no use: theta is always converged."""
+    distribution = _expand("distribution", distribution, DISTRIBUTIONS)
+    if theta is not None and df is not None:
+        raise OptionError("Give theta or df for the frailty, not both.")
+    if theta is not None:
+        rules, theta = ("fixed",), _options.non_negative("theta", theta)
+        if theta > MAX_THETA or 0 < theta < 1e-100:
+            raise OptionError(f"theta must be 0 or between 1e-100 and {MAX_THETA:g}, not {theta}.")
+    elif df is not None and _options.non_negative("df", df) > 0:
+        rules, df = ("df",), float(df)
+    elif df is not None:
+        # In R, df = 0 asks for the choice by AIC.
+        rules, df = ("aic",), None
+    else:
+        rules = _RULES[distribution]  # type: ignore[assignment]
+    if tdf is not None and (distribution != "t" or _options.non_negative("tdf", tdf) <= 2):
+        raise OptionError("tdf belongs to the t distribution and must be above 2.")
+    return Frailty(
+        distribution,
+        rules[0] if method is None else _expand("method, with these options,", method, rules),
+        theta,
+        df,
+        None if sparse is None else _options.flag("sparse", sparse),
+        5.0 if tdf is None else float(tdf),
+    )
