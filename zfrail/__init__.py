@@ -1,0 +1,2 @@
+from .fitting import coxph, coxph_arrays
+from .errors import *

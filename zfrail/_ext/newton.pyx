@@ -211,14 +211,19 @@ cdef class Newton:
         with nogil:
             self.linearise(0)
 
-    def solve(self, const double[::1] right):
-        """The inverse of the exact penalised information times right, or None if it has none."""
+    def solve(self, const double[::1] right, bint hold_coefficients=False):
+        """The inverse of the exact penalised information times right, or None if it has none.
+
+        With hold_coefficients, only the clusters' block is inverted.
+        """
         cdef double error
         cdef bint solved = True
         if right.shape[0] != self.size:
             raise ValueError("expected one value per parameter")
         with nogil:
             self.linearise(0)
+            if hold_coefficients:
+                self.arrow.inverse_pivot[:] = 0
             error = self.start_solving(right)
             if error > 0:
                 solved = self.finish_solving(error, 1e-18 * error)

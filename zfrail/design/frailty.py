@@ -49,7 +49,7 @@ def frailty_options(
     elif df is not None and _options.non_negative("df", df) > 0:
         rules, df = ("df",), float(df)
     elif df is not None:
-        # In R, df = 0 asks for the choice by AIC.
+        # As in R's gaussian and t frailties, df = 0 asks for the choice by AIC.
         rules, df = ("aic",), None
     else:
         rules = _RULES[distribution]  # type: ignore[assignment]

@@ -1,0 +1,1 @@
+"""Z-residuals, their tests, and the checks that `diagnose` runs."""

@@ -1,0 +1,103 @@
+"""Z-residuals of rows that the model was fitted without."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Flags, Floats, Ints
+from .._options import count
+from .._text import plural
+from ..design.design import Design
+from ..errors import ConvergenceWarning, DataError, LimitError, OptionError, warn
+from ..model import mixing
+from ..model.baseline import Baseline
+from ..model.estimate import Estimate, estimate
+from .covariates import Covariates
+from .randomised import across_jumps, exposure_of, uniforms
+from .soundness import doubts_about
+from .zresiduals import ZResiduals
+
+MAX_FOLDS = 20_000
+
+
+def _assign_folds(design: Design, folds: Any, rng: np.random.Generator) -> Ints:
+    """Deal the events out first, cluster by cluster, so that every refit sees its share."""
+    if isinstance(folds, str) and folds != "loo":
+        raise OptionError(f'folds must be a number or "loo", not {folds!r}.')
+    number = design.n if isinstance(folds, str) else count("folds", folds, 2)
+    if number > design.n:
+        raise OptionError(f"folds must be at most the number of rows, {design.n:,}.")
+    if number > MAX_FOLDS:
+        raise LimitError(f"{number:,} refits are past the limit of {MAX_FOLDS:,}. Use folds=10.")
+    if design.status.sum() < 2:
+        raise DataError("Cross-validation needs at least two events.")
+    cluster = () if design.cluster is None else (design.cluster.codes,)
+    order = np.lexsort((rng.random(design.n), *cluster, design.status))
+    fold = np.empty(design.n, np.intp)
+    fold[order] = np.arange(design.n) % number
+    return fold
+
+
+def _refit(whole: Estimate, training: Flags) -> Estimate:
+    """A rare level can separate the training rows; its column then gives no prediction."""
+    design, hint = whole.design.subset(training), None if whole.unbounded.any() else whole.hint
+    fitted = estimate(design, hint)
+    while fitted.unbounded.any():
+        design = design.with_columns(np.where(fitted.unbounded[:, None], 0, design.columns))
+        fitted = estimate(design)
+    return fitted
+
+
+def _held_out_hazard(whole: Estimate, fitted: Estimate, rows: Ints) -> Floats:
+    """(2, rows) at u = 0. An event between two training events may lie anywhere in the next jump."""
+    design, timeline, baseline = whole.design, fitted.timeline, Baseline(fitted, "efron")
+    strata = None if design.strata is None else design.strata.codes[rows]
+    stop, status = whole.timeline.stop[rows], design.status[rows]
+    # Refits merge rounding error into the smallest of their own times, which may be a larger one.
+    last = timeline.last_event(stop * (1 + 1e-12), strata)
+    tied = status & (last >= 0) & (timeline.times[last] >= stop * (1 - 1e-12))
+    own = 0 if strata is None else strata
+    following = np.where(last < 0, np.searchsorted(timeline.time_strata, own), last + 1)
+    has_next = np.append(timeline.time_strata, -1)[following] == own
+    jump = np.where(tied | ~has_next, last, following)
+
+    offset = None if design.offset is None else design.offset[rows]
+    ratio = baseline.log_ratio(design.columns[:, rows], offset)
+
+    def cumulative(at: Ints) -> Floats:
+        return np.exp(np.minimum(ratio + baseline.log_cumulative[at], 300))
+
+    earlier = np.where(timeline.time_strata[jump - 1] == timeline.time_strata[jump], jump - 1, -1)
+    before = cumulative(np.where(tied, earlier, last))
+    # A stratum with no training event says nothing: the residual is then pure noise.
+    size = np.where(jump < 0, 40.0, cumulative(jump) - cumulative(np.maximum(earlier, -1)))
+    if whole.timeline.start is not None:
+        entry = timeline.last_event(whole.timeline.start[rows] * (1 + 1e-12), strata)
+        before = np.maximum(before - cumulative(entry), 0)
+    return np.array([before, before + size * status])
+
+
+def cv_residuals(
+    whole: Estimate, folds: Any, method: str, replicates: int, rng: np.random.Generator
+) -> ZResiduals:
+    design, failed = whole.design, 0
+    fold, log_survival = _assign_folds(design, folds, rng), np.empty((2, design.n))
+    for number in range(fold.max() + 1):
+        rows, fitted = np.flatnonzero(fold == number), _refit(whole, fold != number)
+        failed += not fitted.converged
+        hazard = _held_out_hazard(whole, fitted, rows)
+        if design.cluster is None or fitted.theta == 0:
+            log_survival[:, rows] = -hazard
+        elif method == "conditional":
+            log_survival[:, rows] = -hazard * np.exp(fitted.u[design.cluster.codes[rows]])
+        else:
+            seen, codes = exposure_of(fitted), design.cluster.codes[rows]
+            log_survival[:, rows] = mixing.log_survival(
+                fitted.prior, hazard, seen.events[codes], seen.exposure[codes]
+            )
+    if failed:
+        warn(f"{plural(failed, 'refit')} of {fold.max() + 1:,} did not converge.", ConvergenceWarning)
+    z = across_jumps(log_survival, design.status, uniforms(replicates, design.n, rng))
+    covariates = Covariates.of(whole, whole.fixed_predictor())
+    doubts = doubts_about(whole, method)
+    return ZResiduals(f"cross-validated, {method}", design.status, z, covariates, doubts)

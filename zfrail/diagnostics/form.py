@@ -1,0 +1,1 @@
+class FormTest: pass

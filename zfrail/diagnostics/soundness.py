@@ -1,0 +1,3 @@
+from .zresiduals import Doubts
+def doubts_about(estimate, method):
+    return Doubts()

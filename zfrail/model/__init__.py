@@ -1,0 +1,1 @@
+"""The fit: the search for theta, variances, inference, residuals and prediction."""

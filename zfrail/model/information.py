@@ -1,0 +1,66 @@
+"""The clusters' block of the information: its diagonal in linear time, or all of it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Floats
+from .._ext.intervals import IntervalSums
+from .engine import Engine
+
+
+class _Segments:
+    """Stretches of event times over which one cluster's risk sum does not change.
+
+    Every row's last event time is a segment of its own, since Efron's terms treat the dying apart.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        timeline, stride = engine.timeline, engine.sets.n_times + 1
+        base, last = engine.cluster.astype(np.int64) * stride, timeline.slot >> 1
+        edges = np.concatenate([base + timeline.first, base + last, base + last + 1])
+        keys, found = np.unique(edges, return_inverse=True)
+        entry, self.final, leaving = found.astype(np.intc).reshape(3, -1)
+        self.cluster, self.opening = keys // stride, (keys % stride).astype(np.intc)
+        closing = self.opening.copy()
+        inside = np.flatnonzero(self.cluster[1:] == self.cluster[:-1])
+        closing[inside] = self.opening[inside + 1]
+        self.rows = IntervalSums(entry, np.where(engine.dies, self.final, leaving), len(keys))
+        self.times = IntervalSums(self.opening, closing, stride - 1)
+        self.engine = engine
+
+    def squared_shares(self) -> Floats:
+        engine = self.engine
+        risk, curvature = np.asarray(engine.likelihood.risk), np.asarray(engine.sets.curvature)
+        staying = self.rows.cover(risk)
+        dying = np.bincount(self.final, risk * engine.dies, len(staying))
+        at = np.minimum(self.opening, engine.sets.n_times - 1)
+        squares = staying * self.times.totals(curvature[0]) * staying
+        squares += dying * (2 * curvature[1, at] * staying + curvature[2, at] * dying)
+        return np.bincount(self.cluster, squares, engine.n_clusters)
+
+
+class ClusterInformation:
+    """Evaluated at the engine's current point."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+
+    @cached_property
+    def _segments(self) -> _Segments:
+        return _Segments(self.engine)
+
+    def diagonal(self) -> Floats:
+        engine = self.engine
+        source = engine.likelihood if engine.timeline.first is None else self._segments
+        return np.maximum(engine.cluster_expected - source.squared_shares(), 0)
+
+    def matrix(self) -> Floats:
+        engine = self.engine
+        block, unit = np.empty((engine.n_clusters,) * 2), np.zeros(len(engine.point))
+        for at, row in enumerate(block, engine.p):
+            engine.check_cancelled()
+            unit[at] = 1
+            row[:] = engine.likelihood.times(unit)[engine.p :]
+            unit[at] = 0
+        return (block + block.T) / 2

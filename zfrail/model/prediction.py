@@ -1,0 +1,48 @@
+"""Predict for new rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._options import check_cells
+from ..design.newdata import NewRows
+from ..design.values import as_column, as_numbers
+from ..errors import OptionError
+from .baseline import Baseline
+from .estimate import Estimate
+from .mixing import marginal_cumhaz
+
+
+def _known_frailty(estimate: Estimate, rows: NewRows) -> Floats:
+    if rows.cluster is None:
+        return np.zeros(len(rows.index))
+    return np.append(estimate.u, 0)[rows.cluster]
+
+
+def linear_predictor(estimate: Estimate, rows: NewRows) -> pd.Series:
+    predictor = estimate.beta @ rows.columns + _known_frailty(estimate, rows)
+    predictor += 0 if rows.offset is None else rows.offset
+    return pd.Series(np.where(rows.complete, predictor, np.nan), rows.index, name="lp")
+
+
+def cumulative_hazard(estimate: Estimate, rows: NewRows, times: Any, method: str) -> pd.DataFrame:
+    at = as_numbers(as_column(np.atleast_1d(times), "times"), "times")
+    if not np.all(at >= 0):
+        raise OptionError("times must not be negative or missing.")
+    check_cells(len(rows.index), len(at), "times")
+    baseline = Baseline(estimate, method)
+    ratio = baseline.log_ratio(rows.columns, rows.offset) + _known_frailty(estimate, rows)
+    if rows.strata is None:
+        log_hazard = ratio[:, None] + baseline.log_at(at, None)
+    else:
+        strata, inverse = np.unique(rows.strata, return_inverse=True)
+        log_hazard = ratio[:, None] + baseline.log_at(at, strata[:, None])[inverse]
+    log_hazard[~rows.complete] = np.nan
+    with np.errstate(over="ignore", invalid="ignore"):
+        hazard = np.exp(log_hazard)
+        if estimate.theta > 0:
+            unknown = slice(None) if rows.cluster is None else rows.cluster < 0
+            hazard[unknown] = marginal_cumhaz(estimate.prior, log_hazard[unknown])
+    return pd.DataFrame(hazard, rows.index, pd.Index(at, name="time"))

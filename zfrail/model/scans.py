@@ -1,0 +1,55 @@
+"""Risk-set means and covariances at a fit: what residuals and score tests are made of."""
+
+import numpy as np
+
+from .._arrays import Floats
+from ..errors import DataError
+from .engine import Engine
+
+
+class Scans:
+    """Row values go in and come out in the timeline's order."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.sets = engine, engine.sets
+        self.risk = np.asarray(engine.likelihood.risk)
+        self.expected = np.asarray(engine.likelihood.expected)
+        self.hazard = self.sets.sums(self.risk, True)  # of the dying, and of the others
+        self.curvature = np.asarray(self.sets.curvature)
+        self.events = engine.dies * (engine.weight if len(engine.weight) else 1.0)
+
+    def centred_events(self, values: Floats) -> Floats:
+        """Each event's value less the mean of its risk set; zero for censored rows."""
+        means = (self.hazard * self.sets.sums(self.risk * values)).sum(axis=1)
+        means /= self.engine.event_weight
+        return self.engine.dies * (values - means[self.engine.timeline.slot >> 1])
+
+    def information(self, values: Floats, by_time: Floats | None = None) -> Floats:
+        """A with v'A = the sum over events of by_time times the risk set's cov(v, values)."""
+        dying, staying = self.sets.sums(self.risk * values).T
+        cross = (self.curvature[[1, 0]] * staying + self.curvature[[2, 1]] * dying).T
+        if by_time is None:
+            return self.expected * values - self.risk * self.sets.accumulate(cross)
+        leading = self.sets.accumulate(self.hazard * by_time[:, None])
+        return self.risk * (leading * values - self.sets.accumulate(cross * by_time[:, None]))
+
+    def project(self, rows: Floats) -> Floats:
+        """The transposed design, clusters included, times the rows."""
+        engine = self.engine
+        clusters = np.bincount(engine.cluster, rows, engine.n_clusters) if engine.n_clusters else ()
+        return np.concatenate([np.einsum("cj,j->c", engine.columns, rows), clusters])
+
+    def efficient(self, own: Floats, cross: Floats) -> Floats:
+        """The variance of some scores, less what estimating the coefficients and frailties takes.
+
+        `own` is their information, and `cross` has their projected information in its rows.
+        With sampling weights it is scaled by the design effect.
+        """
+        solved = [self.engine.newton.solve(row) for row in cross]
+        if any(row is None for row in solved):
+            raise DataError("This test needs a fit at a maximum, and the fit has not converged.")
+        variance = own - cross @ np.array(solved).T
+        weight = self.engine.weight
+        if np.any(weight % 1):
+            variance *= weight @ self.expected / self.expected.sum()
+        return (variance + variance.T) / 2
