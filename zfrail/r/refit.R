@@ -20,10 +20,11 @@ function(design, frailty, tight) {
   right <- lapply(labels, as.name)
   if (!is.null(design$offset)) right <- c(right, quote(offset(offset)))
   if (!is.null(frailty)) right <- c(right, as.call(c(quote(frailty), quote(cluster), frailty)))
-  control <- if (tight) survival::coxph.control(eps = 1e-18, toler.chol = 1e-20, iter.max = 2000)
+  control <- survival::coxph.control()
+  if (tight) control[c("eps", "iter.max")] <- list(if (isTRUE(frailty$sparse)) 1e-17 else 1e-13, 300L)
   warned <- character()
   fit <- withCallingHandlers(
-    cox(right, ties = design$ties, control = if (tight) control else survival::coxph.control()),
+    cox(right, ties = design$ties, control = control),
     warning = function(w) {
       warned <<- c(warned, conditionMessage(w))
       invokeRestart("muffleWarning")

@@ -1,0 +1,158 @@
+"""The slow, plain version of the model: one loop over the terms of the likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+
+@dataclass
+class Model:
+    """`x` is rows by covariates. Parameters are the coefficients, then the log frailties."""
+
+    time: np.ndarray
+    status: np.ndarray
+    x: np.ndarray
+    cluster: np.ndarray | None = None
+    start: np.ndarray | None = None
+    strata: np.ndarray | None = None
+    offset: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    ties: str = "efron"
+
+    def __post_init__(self):
+        n = len(self.time)
+        self.p = self.x.shape[1]
+        members = np.zeros((n, 0))
+        if self.cluster is not None:
+            members = self.cluster[:, None] == np.unique(self.cluster)
+        self.design = np.column_stack([self.x, members]).astype(float)
+        self.w = np.ones(n) if self.weights is None else self.weights.astype(float)
+        self.events = (self.w * self.status) @ self.design[:, self.p :]
+
+    def terms(self, point):
+        """Per term: its time, the events' weights, each row's share, and the log denominator."""
+        eta = self.design @ point + (0 if self.offset is None else self.offset)
+        strata = np.zeros(len(eta)) if self.strata is None else self.strata
+        dead = self.status == 1
+        for stratum, time in sorted(set(zip(strata[dead], self.time[dead], strict=True))):
+            at_risk = (strata == stratum) & (self.time >= time)
+            if self.start is not None:
+                at_risk &= self.start < time
+            dying = at_risk & dead & (self.time == time)
+            steps = dying.sum() if self.ties == "efron" else 1
+            for step in range(steps):
+                counted = self.w * at_risk * (1 - dying * step / steps)
+                with np.errstate(divide="ignore"):
+                    logs = eta + np.log(counted)
+                total = special.logsumexp(logs)
+                yield time, self.w * dying / steps, np.exp(logs - total), eta - total
+
+    def derivatives(self, point, drift=None):
+        """Likelihood, score and information; with drift(t), also in the columns x * drift(t)."""
+        value = score = information = 0
+        for time, events, share, log_share in self.terms(point):
+            design = self.design
+            if drift is not None:
+                design = np.column_stack([design, self.x * drift(time)])
+            centred = design - share @ design
+            value = value + events @ log_share
+            score = score + events @ centred
+            information = information + events.sum() * (centred.T * share) @ centred
+        return value, score, information
+
+    def expected(self, point):
+        """Each row's cumulative hazard."""
+        return sum(events.sum() * share for _, events, share, _ in self.terms(point)) / self.w
+
+    def score_residuals(self, point):
+        return sum(
+            ((events - events.sum() * share) / self.w)[:, None] * (self.x - share @ self.x)
+            for _, events, share, _ in self.terms(point)
+        )
+
+    def penalised(self, point, distribution, theta):
+        value, score, information = self.derivatives(point)
+        if theta:
+            cost, slope, curvature = penalty(point[self.p :], distribution, theta)
+            value, score = value - cost, score - np.r_[np.zeros(self.p), slope]
+            information = information + np.diag(np.r_[np.zeros(self.p), curvature])
+        return value, score, information
+
+    def maximise(self, distribution, theta):
+        point = np.zeros(self.design.shape[1])
+        for _ in range(200):
+            value, score, information = self.penalised(point, distribution, theta)
+            values, vectors = np.linalg.eigh(information)
+            step = vectors @ (score @ vectors / np.abs(values))
+            if score @ step < 1e-22:
+                return point
+            while self.penalised(point + step, distribution, theta)[0] < value - 1e-11:
+                step /= 2
+            point = point + step
+        raise AssertionError("the brute-force fit did not converge")
+
+    def covariance(self, point, distribution, theta, sparse):
+        """V, and the frailty's degrees of freedom."""
+        information = self.penalised(point, distribution, theta)[2]
+        if sparse:
+            block = information[self.p :, self.p :]
+            information[self.p :, self.p :] = np.diag(block.diagonal())
+        inverse = np.linalg.inv(information)
+        curvature = penalty(point[self.p :], distribution, theta)[2]
+        return inverse, np.sum(1 - inverse.diagonal()[self.p :] * curvature)
+
+    def gamma_marginal(self, theta):
+        nu, d = 1 / theta, self.events
+        value = self.penalised(self.maximise("gamma", theta), "gamma", theta)[0]
+        return value + np.sum(
+            d + nu * np.log(nu) - (nu + d) * np.log(nu + d)
+            + special.gammaln(nu + d) - special.gammaln(nu)
+        )  # fmt: skip
+
+    def best_theta(self, distribution, sparse, bounds):
+        """By the distribution's own rule, within the bounds."""
+
+        def fitted(theta):
+            point = self.maximise(distribution, theta)
+            return point, *self.covariance(point, distribution, theta, sparse)
+
+        def reml(theta):
+            point, inverse, _ = fitted(theta)
+            return np.mean((point**2 + inverse.diagonal())[self.p :]) - theta
+
+        def loss(theta):
+            if distribution == "gamma":
+                return -self.gamma_marginal(theta)
+            point, _, df = fitted(theta)
+            return df - self.derivatives(point)[0]
+
+        if distribution == "gaussian":
+            return optimize.brentq(reml, *bounds, xtol=1e-9)
+        return optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-6}).x
+
+
+def penalty(u, distribution, theta):
+    if distribution == "gamma":
+        return np.sum(np.exp(u) - 1 - u) / theta, (np.exp(u) - 1) / theta, np.exp(u) / theta
+    if distribution == "gaussian":
+        return u @ u / (2 * theta), u / theta, np.ones(len(u)) / theta
+    spread = 3 * theta + u**2
+    return 3 * np.log(spread / (3 * theta)).sum(), 6 * u / spread, 6 * (3 * theta - u**2) / spread**2
+
+
+def model_of(fit, data, *, ties="efron", start=False, strata=False, weights=False, offset=False):
+    """For a table with the tests' usual columns, whose covariates are plain columns."""
+
+    def column(name, wanted=True):
+        return data[name].to_numpy() if wanted else None
+
+    return Model(
+        column("time"), column("status"), data[list(fit.coef.index)].to_numpy(float),
+        column("id", len(fit.log_frailty) > 0), column("start", start), column("s", strata),
+        column("o", offset), column("w", weights), ties,
+    )  # fmt: skip
+
+
+def point_of(fit):
+    return np.r_[fit.coef.to_numpy(), fit.log_frailty.to_numpy()]

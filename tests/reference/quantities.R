@@ -1,0 +1,119 @@
+# What R's survival package gives for a model. The frozen values and the live validation share it.
+suppressMessages({library(survival); library(splines)})
+
+# `model` is a formula's text without its frailty; `frailty` is NULL or a call such as frailty(id).
+r_fit <- function(model, frailty, data, ties, weighted, tight = TRUE) {
+  formula <- as.formula(model)
+  if (!is.null(frailty)) formula[[3]] <- call("+", formula[[3]], frailty)
+  # The sparse iteration converges slowly, so it runs until the likelihood stops changing at all.
+  eps <- if (isTRUE(frailty$sparse)) 1e-17 else 1e-13
+  control <- if (tight) coxph.control(eps = eps, toler.chol = eps / 10, iter.max = 300) else
+    coxph.control()
+  arguments <- list(formula, quote(data), ties = ties, control = control, robust = FALSE, model = TRUE)
+  if (weighted) arguments$weights <- quote(w)
+  environment(arguments[[1]]) <- environment()
+  suppressWarnings(do.call("coxph", arguments))
+}
+
+frailty_at <- function(distribution, sparse, theta) {
+  if (theta > 0) call("frailty", quote(id), distribution = distribution, sparse = sparse, theta = theta)
+}
+
+# An ordinary Cox model held at the fit's linear predictor. A penalised fit's own basehaz() omits
+# sparse frailties, and its own residuals are wrong with strata.
+r_held <- function(fit, eta, ties) {
+  y <- fit$y
+  groups <- untangle.specials(terms(fit), "strata")$vars
+  s <- if (length(groups)) strata(fit$model[groups]) else rep(1, length(eta))
+  w <- if (is.null(fit$weights)) rep(1, length(eta)) else fit$weights
+  coxph(y ~ eta + strata(s), weights = w, ties = ties, init = 1, iter.max = 0, robust = FALSE)
+}
+
+r_quantities <- function(model, data, ties, weighted, distribution, sparse, theta) {
+  frailty <- frailty_at(distribution, sparse, theta)
+  fit <- r_fit(model, frailty, data, ties, weighted)
+  plain <- r_fit(model, NULL, data, ties, weighted, tight = FALSE)
+  x <- if (length(coef(plain))) model.matrix(plain) else matrix(0, nrow(data), 0)
+  own <- seq_len(ncol(x))
+  all <- as.numeric(fit$coefficients)
+  u <- if (is.null(fit$frail)) all[seq_along(all) > ncol(x)] else fit$frail
+  eta <- drop(x %*% all[own])
+  if (length(u)) eta <- eta + u[as.integer(factor(data$id))]
+  if (!is.null(model.offset(plain$model))) eta <- eta + model.offset(plain$model)
+  errors <- function(v) if (ncol(x)) sqrt(diag(as.matrix(v)))[own] else numeric()
+  baseline <- function(ties) basehaz(r_held(fit, eta, ties), centered = FALSE)$hazard
+  sound <- if (grepl("strata", model) && !is.null(frailty)) r_held(fit, eta, ties) else fit
+  found <- list(
+    names = as.character(colnames(x)), coef = all[own], se = errors(fit$var), linear_predictor = eta,
+    loglik = tail(fit$loglik, 1), martingale = residuals(sound, "martingale"),
+    deviance = residuals(sound, "deviance"), breslow = baseline("breslow"),
+    efron = baseline("efron")
+  )
+  if (is.null(frailty)) return(c(found, list(aic = 2 * ncol(x) - 2 * found$loglik)))
+  variance <- if (sparse) fit$fvar else diag(fit$var)[seq_along(all) > ncol(x)]
+  wald <- if (sparse) sum(u^2 / variance) else {
+    rest <- seq_along(all) > ncol(x)
+    drop(u %*% solve(fit$var[rest, rest], u))
+  }
+  c(found, list(
+    log_frailty = u, frailty_se = sqrt(variance), se2 = errors(fit$var2), term_df = fit$df,
+    aic = AIC(fit), wald = wald
+  ), if (distribution == "gamma") list(marginal_loglik = fit$history[[1]]$c.loglik))
+}
+
+# Residuals by column, and concordance. With a frailty these need the sparse convention.
+r_extras <- function(model, data, ties, weighted, distribution, theta) {
+  fit <- r_fit(model, frailty_at(distribution, TRUE, theta), data, ties, weighted)
+  list(
+    score = residuals(fit, "score"), dfbeta = residuals(fit, "dfbeta"),
+    schoenfeld = residuals(fit, "schoenfeld"), scaled_schoenfeld = residuals(fit, "scaledsch"),
+    concordance = fit$concordance[["concordance"]]
+  )
+}
+
+r_zph <- function(model, data, ties, transform) {
+  cox.zph(r_fit(model, NULL, data, ties, FALSE), transform = transform)$table
+}
+
+# The theta that R's own criterion picks when it is solved properly, over fits at fixed theta.
+r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
+  at <- function(theta) r_fit(model, frailty_at(distribution, sparse, theta), data, ties, FALSE)
+  frailty_df <- function(fit) tail(fit$df, 1)
+  if (!is.na(df)) {
+    return(uniroot(function(t) frailty_df(at(t)) - df, c(1e-4, 0.5), extendInt = "upX", tol = 1e-9)$root)
+  }
+  if (distribution == "gaussian") {
+    excess <- function(theta) {
+      fit <- at(theta)
+      rest <- tail(seq_along(fit$coefficients), length(unique(data$id)))
+      u <- if (sparse) fit$frail else fit$coefficients[rest]
+      mean(u^2 + if (sparse) fit$fvar else diag(fit$var)[rest]) / theta - 1
+    }
+    if (excess(1e-5) < 0) return(0)
+    return(uniroot(excess, c(1e-5, 1), extendInt = "downX", tol = 1e-9)$root)
+  }
+  criterion <- function(theta) {
+    fit <- at(theta)
+    if (distribution == "gamma") fit$history[[1]]$c.loglik else fit$loglik[2] - frailty_df(fit)
+  }
+  grid <- c(1e-5, 0.01 * 2^(0:10))
+  best <- which.max(sapply(grid, criterion))
+  around <- grid[c(max(best - 1, 1), min(best + 1, length(grid)))]
+  optimize(criterion, around, maximum = TRUE, tol = 1e-6)$maximum
+}
+
+r_default_marginal <- function(model, data, ties) {
+  r_fit(model, quote(frailty(id)), data, ties, FALSE, tight = FALSE)$history[[1]]$c.loglik
+}
+
+r_tests <- function(z, x, bins) {
+  groups <- if (length(unique(x)) <= bins) factor(x) else droplevels(cut(x, bins))
+  large <- groups %in% names(which(table(groups) > 1))
+  row <- function(test) c(unname(test$statistic), test$p.value)
+  list(
+    sw = row(shapiro.test(z)), sf = row(nortest::sf.test(z)),
+    ks = row(suppressWarnings(ks.test(z, "pnorm"))),
+    aov = unlist(anova(lm(z ~ groups))[1, 4:5], use.names = FALSE),
+    bartlett = row(bartlett.test(z[large], droplevels(groups[large])))
+  )
+}
