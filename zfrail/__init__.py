@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from . import datasets
 from ._threads import threads
 from ._version import __version__
+from .diagnosis import Diagnosis, diagnose
 from .diagnostics.pvalues import p_min
 from .diagnostics.randomised import z_residuals
 from .diagnostics.zresiduals import ZResiduals

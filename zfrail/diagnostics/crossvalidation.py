@@ -12,8 +12,9 @@ from ..errors import ConvergenceWarning, DataError, LimitError, OptionError, war
 from ..model import mixing
 from ..model.baseline import Baseline
 from ..model.estimate import Estimate, estimate
+from ..model.exposure import exposure_of
 from .covariates import Covariates
-from .randomised import across_jumps, exposure_of, uniforms
+from .randomised import across_jumps, uniforms
 from .soundness import doubts_about
 from .zresiduals import ZResiduals
 

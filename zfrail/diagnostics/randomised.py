@@ -1,6 +1,5 @@
 """Make Z-residuals from a fit, or from any model's survival probabilities."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..design.values import as_column, as_numbers
 from ..errors import DataError
 from ..model import mixing
 from ..model.estimate import Estimate
+from ..model.exposure import exposure_of, predictive_log_survival
 from ..model.residuals import cumulative_hazard, normal_scores
 from .covariates import Covariates
 from .soundness import doubts_about
@@ -55,51 +55,6 @@ def across_jumps(log_survival: Floats, status: Flags, drawn: Floats) -> Floats:
     before, after = log_survival
     fall = np.where(status, np.expm1(after - before), -1)
     return normal_scores(np.minimum(before + np.log1p(drawn * fall), -5e-324))
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """Cumulative hazards at u = 0, with what each cluster's rows say about its frailty."""
-
-    hazard: Floats  # (2, rows): before and after an event's own jump, by Efron's method
-    own_events: Floats
-    own_exposure: Floats
-    events: Floats
-    exposure: Floats
-
-
-def exposure_of(estimate: Estimate) -> Exposure:
-    design, engine = estimate.design, estimate.engine("efron")
-    risk = np.asarray(engine.likelihood.risk)
-    jumps, ratio = engine.sets.sums(risk, True)[:, 1], engine.per_unit_weight(risk)
-    to_baseline = np.exp(np.minimum(-estimate.row_frailty(), 300))
-    hazard = np.array(
-        [
-            engine.unsort(ratio * engine.sets.accumulate(np.column_stack([own * jumps, jumps])))
-            for own in (0, 1)
-        ]
-    )
-    weights = np.ones(design.n) if design.weights is None else design.weights
-    events = weights * design.status
-    if design.ties != "efron":
-        engine = estimate.engine()
-    exposure = engine.unsort(np.asarray(engine.likelihood.expected)) * to_baseline
-    codes = np.zeros(design.n, int) if design.cluster is None else design.cluster.codes
-    totals = (np.bincount(codes, values, len(estimate.u)) for values in (events, exposure))
-    return Exposure(hazard * to_baseline, events, exposure, *totals)
-
-
-def predictive_log_survival(estimate: Estimate, exposure: Exposure) -> Floats:
-    """Before and after each row's jump, given only the other rows of its cluster."""
-    cluster = estimate.design.cluster
-    if cluster is None:
-        return -exposure.hazard
-    return mixing.log_survival(
-        estimate.prior,
-        exposure.hazard,
-        np.maximum(exposure.events[cluster.codes] - exposure.own_events, 0),
-        np.maximum(exposure.exposure[cluster.codes] - exposure.own_exposure, 0),
-    )
 
 
 def checked_replicates(replicates: Any, rows: int) -> int:

@@ -1,3 +1,38 @@
+"""Recognise data on which a test raises false alarms. The calibration page has the evidence."""
+
+import math
+
+from ..model.estimate import Estimate
+from .ties import score_distortion, tied_hazards
 from .zresiduals import Doubts
-def doubts_about(estimate, method):
-    return Doubts()
+
+# Fitted frailties shift each residual by about df / events, against noise of 1 / sqrt(events).
+MAX_ABSORBED = 2.5
+MAX_SCORE_DISTORTION = 3.0
+MAX_RESIDUAL_DISTORTION = 30.0
+
+
+def times_are_coarse(fitted: Estimate) -> bool:
+    return score_distortion(fitted) > MAX_SCORE_DISTORTION
+
+
+def doubts_about(fitted: Estimate, method: str) -> Doubts:
+    """`method` names a kind of Z-residual, or is "score" for a score test."""
+    always, overall = [], []
+    coarse = times_are_coarse(fitted)
+    if method == "conditional":
+        # The paper's residual charges a tied event the whole jump.
+        hazards, weights = tied_hazards(fitted)
+        coarse |= weights @ hazards**2 > MAX_RESIDUAL_DISTORTION
+        if fitted.frailty_df > MAX_ABSORBED * math.sqrt(fitted.design.status.sum()):
+            overall.append(
+                "The clusters are small, so the fitted frailties have absorbed the rows' own "
+                "outcomes, and this test often rejects a true model. Use zf.diagnose, or "
+                'Z-residuals with method="posterior".'
+            )
+    if coarse:
+        always.append(
+            "The times are coarse, with many ties, and on such data this test often rejects a "
+            "true model. Use zf.diagnose, which allows for the ties."
+        )
+    return Doubts(tuple(always), tuple(overall))

@@ -1,13 +1,14 @@
 """Run a whole fit, and hold its numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import Flags, Floats, Frozen
 from .._threads import interruptibly, thread_count
 from ..design.design import Design
+from ..design.frailty import Frailty
 from ..design.timeline import Timeline, build_timeline
 from ..errors import (
     ConvergenceWarning,
@@ -60,6 +61,18 @@ class Estimate(Frozen):
         if frailty is None:
             return Prior("gamma", 0.0, 0.0)
         return Prior(frailty.distribution, self.theta, frailty.tail_df)
+
+    @property
+    def fixed_frailty(self) -> Frailty | None:
+        """The options for a refit at this theta."""
+        frailty = self.design.frailty
+        return frailty and replace(frailty, rule="fixed", theta=self.theta, df=None)
+
+    @property
+    def cheap_frailty(self) -> Frailty | None:
+        """The options for a refit: the same, unless the rule for theta takes dozens of fits."""
+        frailty = self.design.frailty
+        return frailty if frailty is None or frailty.rule in ("em", "reml") else self.fixed_frailty
 
     def engine(self, ties: str | None = None) -> Engine:
         """A new engine, at this estimate."""

@@ -106,6 +106,28 @@ def marginal_cumhaz(prior: Prior, log_hazard: Floats) -> Floats:
     return result
 
 
+def count_tails(prior: Prior, events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """The chances of at least, and of at most, so many events in a cluster with this exposure."""
+    counted, exposure = np.maximum(events, 1e-300), np.maximum(exposure, 1e-300)
+    if prior.theta < 1e-12:
+        many, few = special.gammainc(counted, exposure), special.gammaincc(events + 1, exposure)
+    elif prior.distribution == "gamma":
+        nu = 1 / prior.theta
+        many = special.betainc(counted, nu, exposure / (nu + exposure))
+        few = special.betainc(nu, events + 1, nu / (nu + exposure))
+    else:
+        grid = _Grid(prior, np.zeros(1), np.zeros(1), 0.04)
+        weights = np.exp(grid.log_weights[0])
+
+        def integrate(part: slice) -> Floats:
+            mean = exposure[part, None] * grid.frailty
+            above = special.gammainc(counted[part, None], mean)
+            return np.array([above, special.gammaincc(events[part, None] + 1, mean)]) @ weights
+
+        many, few = np.hstack(thread_map(integrate, blocks(len(events), _CELLS // 256)))
+    return np.where(events > 0, many, 1), few
+
+
 def draw(
     prior: Prior, events: Floats, exposure: Floats, replicates: int, rng: np.random.Generator
 ) -> Floats:

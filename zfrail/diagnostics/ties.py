@@ -1,0 +1,91 @@
+"""Coarsely recorded times: how much they distort a fit, and how to undo them by imputation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from ..model import mixing
+from ..model.baseline import Baseline
+from ..model.estimate import Estimate, estimate
+from ..model.exposure import exposure_of
+
+SWEEPS = 6
+
+
+def tied_hazards(fitted: Estimate) -> tuple[Floats, Floats]:
+    """For each event, the hazard that the events tied with it add to its own; and its weight."""
+    timeline = fitted.timeline
+    if timeline.events.max() == 1:
+        return np.zeros(0), np.zeros(0)
+    engine = fitted.engine("efron")
+    risk, at = np.asarray(engine.likelihood.risk), timeline.slot[engine.dies] >> 1
+    jumps = engine.sets.sums(risk, True)[:, 1] * (1 - 1 / timeline.events)
+    hazards = engine.per_unit_weight(risk)[engine.dies] * jumps[at]
+    weights = engine.weight[engine.dies] / engine.unit if len(engine.weight) else np.ones(len(at))
+    return hazards, weights
+
+
+def score_distortion(fitted: Estimate) -> float:
+    """About the most that ties can add to a chi-squared score statistic.
+
+    Efron's method charges a tied event half of its interval's hazard a, and Breslow's all of it.
+    Given that it fell in the interval, it accrued 1 - a / (e^a - 1) on average.
+    """
+    hazards, weights = tied_hazards(fitted)
+    a = np.clip(hazards, 1e-4, 50)
+    excess = a * (0.5 if fitted.design.ties == "efron" else 1) - 1 + a / np.expm1(a)
+    return float(weights @ excess**2)
+
+
+def with_imputed_times(fitted: Estimate, rng: np.random.Generator) -> Estimate:
+    """A refit in which each row ends somewhere between the previous recorded time and its own.
+
+    Each sweep draws the frailties, then the places, from the last refit (stochastic EM). Only the
+    order of the times matters to a Cox model, so they are replaced by their ranks.
+    """
+    design, timeline = fitted.design, fitted.timeline
+    recorded = [timeline.stop] if timeline.start is None else [timeline.stop, timeline.start]
+    grid, steps = np.unique(np.concatenate(recorded), return_inverse=True)
+    step = steps[: design.n]
+    edges = np.cumsum(np.bincount(step, minlength=len(grid))).astype(float)
+    start = None if timeline.start is None else edges[steps[design.n :]]
+    # Rows still censored at the last time saw the study out.
+    complete = ~design.status & (step == step.max())
+    order = _order_by_content(fitted)
+    strata = None if design.strata is None else design.strata.codes
+    bounds = np.append(-1.0, grid)[step], grid[step]
+    current = fitted
+    for _ in range(SWEEPS):
+        baseline = Baseline(current, "efron")
+        log_ratio = baseline.log_ratio(design.columns, design.offset)
+        log_ratio += _drawn_frailty(current, order, rng)
+        before, after = (
+            np.exp(np.minimum(log_ratio + baseline.log_at(bound, strata), 300)) for bound in bounds
+        )
+        rate, drawn = np.maximum(after - before, 1e-12), np.empty(design.n)
+        drawn[order] = rng.random(design.n)
+        place = np.where(complete, 2, -np.log1p(drawn * np.expm1(-rate)) / rate)
+        time = np.empty(design.n)
+        time[np.lexsort((place, step))] = np.arange(1, design.n + 1)
+        imputed = replace(design, time=time, start=start, frailty=fitted.cheap_frailty)
+        current = estimate(imputed, current.hint)
+        bounds = np.append(0.0, edges)[step], edges[step]
+    return current
+
+
+def _order_by_content(fitted: Estimate) -> Ints:
+    """An order that depends neither on the order of the rows nor on the clusters' labels."""
+    predictor = fitted.linear_predictor()
+    rounded = np.round(predictor - predictor.mean(), 6)
+    return np.lexsort((rounded, fitted.design.status, fitted.timeline.stop))
+
+
+def _drawn_frailty(fitted: Estimate, order: Ints, rng: np.random.Generator) -> Floats | float:
+    cluster = fitted.design.cluster
+    if cluster is None or fitted.theta == 0:
+        return 0.0
+    present, first = np.unique(cluster.codes[order], return_index=True)
+    clusters, seen, u = present[np.argsort(first)], exposure_of(fitted), np.zeros(len(cluster))
+    u[clusters] = mixing.draw(fitted.prior, seen.events[clusters], seen.exposure[clusters], 1, rng)
+    return u[cluster.codes]

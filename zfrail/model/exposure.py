@@ -1,0 +1,54 @@
+"""What each cluster's rows say about its frailty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from . import mixing
+from .estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Cumulative hazards at u = 0, with the events and exposure of each row and cluster."""
+
+    hazard: Floats  # (2, rows): before and after an event's own jump, by Efron's method
+    own_events: Floats
+    own_exposure: Floats
+    events: Floats
+    exposure: Floats
+
+
+def exposure_of(estimate: Estimate) -> Exposure:
+    design, engine = estimate.design, estimate.engine("efron")
+    risk = np.asarray(engine.likelihood.risk)
+    jumps, ratio = engine.sets.sums(risk, True)[:, 1], engine.per_unit_weight(risk)
+    to_baseline = np.exp(np.minimum(-estimate.row_frailty(), 300))
+    hazard = np.array(
+        [
+            engine.unsort(ratio * engine.sets.accumulate(np.column_stack([own * jumps, jumps])))
+            for own in (0, 1)
+        ]
+    )
+    weights = np.ones(design.n) if design.weights is None else design.weights
+    events = weights * design.status
+    if design.ties != "efron":
+        engine = estimate.engine()
+    exposure = engine.unsort(np.asarray(engine.likelihood.expected)) * to_baseline
+    codes = np.zeros(design.n, int) if design.cluster is None else design.cluster.codes
+    totals = (np.bincount(codes, values, len(estimate.u)) for values in (events, exposure))
+    return Exposure(hazard * to_baseline, events, exposure, *totals)
+
+
+def predictive_log_survival(estimate: Estimate, exposure: Exposure) -> Floats:
+    """Before and after each row's jump, given only the other rows of its cluster."""
+    cluster = estimate.design.cluster
+    if cluster is None:
+        return -exposure.hazard
+    return mixing.log_survival(
+        estimate.prior,
+        exposure.hazard,
+        np.maximum(exposure.events[cluster.codes] - exposure.own_events, 0),
+        np.maximum(exposure.exposure[cluster.codes] - exposure.own_exposure, 0),
+    )
