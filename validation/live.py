@@ -11,7 +11,7 @@ robjects.r["source"](str(Path(__file__).parents[1] / "tests/reference/quantities
 _TABLES = robjects.default_converter + pandas2ri.converter
 
 
-def _to_r(value):
+def to_r(value):
     if isinstance(value, pd.DataFrame):
         with _TABLES.context():
             return robjects.conversion.get_conversion().py2rpy(value.reset_index(drop=True))
@@ -25,7 +25,7 @@ def _from_r(value):
 
 
 def call(function, *arguments):
-    return _from_r(robjects.r[function](*map(_to_r, arguments)))
+    return _from_r(robjects.r[function](*map(to_r, arguments)))
 
 
 def dataset(name):

@@ -23,6 +23,16 @@ class Frozen:
         Frozen.__post_init__(self)
 
 
+def product(left: Floats, right: Floats) -> Any:
+    """left @ right, where the shared axis may be long and the others short.
+
+    For those shapes BLAS would wake threads that spin beside ours, and gain nothing.
+    """
+    if len(right) < 2_000 or max(left.size, right.size) > 16 * len(right):
+        return left @ right
+    return np.einsum(f"{'ij'[-left.ndim :]},{'jk'[: right.ndim]}", left, right)
+
+
 def blocks(total: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover range(total)."""
     size = max(size, 1)

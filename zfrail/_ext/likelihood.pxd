@@ -2,6 +2,9 @@ cimport cython
 
 from .risksets cimport RiskSets
 
+cdef enum Stage:
+    RISK, GRADIENT, DIRECTION, COLLECT, PRODUCT
+
 
 @cython.final
 cdef class PartialLikelihood:
@@ -18,6 +21,13 @@ cdef class PartialLikelihood:
     cdef double[::1] direction, lane_value
     cdef double[:, ::1] lane_sums, block, lane_block
 
+    cdef void run(
+        self, Stage stage, const double[::1] vector, Py_ssize_t n_columns=*, double* keep=*
+    ) noexcept nogil
+    cdef void run_lane(
+        self, Stage stage, Py_ssize_t lane, const double[::1] vector, Py_ssize_t n_columns,
+        double* keep,
+    ) noexcept nogil
     cdef void combine(
         self, const double[::1] vector, Py_ssize_t lo, Py_ssize_t hi, double* out
     ) noexcept nogil

@@ -66,6 +66,33 @@ cdef class PartialLikelihood:
         for j in range(sets.n_times):
             self.total_events += sets.event_weight[j]
 
+    cdef void run(
+        self, Stage stage, const double[::1] vector, Py_ssize_t n_columns=0, double* keep=NULL
+    ) noexcept nogil:
+        """One stage on every lane. Even a team of one thread costs more than a small pass."""
+        cdef Py_ssize_t lane
+        if self.sets.threads == 1:
+            for lane in range(self.sets.n_lanes):
+                self.run_lane(stage, lane, vector, n_columns, keep)
+        else:
+            for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
+                self.run_lane(stage, lane, vector, n_columns, keep)
+
+    cdef void run_lane(
+        self, Stage stage, Py_ssize_t lane, const double[::1] vector, Py_ssize_t n_columns,
+        double* keep,
+    ) noexcept nogil:
+        if stage == RISK:
+            self.risk_lane(lane, vector)
+        elif stage == GRADIENT:
+            self.gradient_lane(lane)
+        elif stage == DIRECTION:
+            self.direction_lane(lane, vector)
+        elif stage == COLLECT:
+            self.collect_lane(lane, vector)
+        else:
+            self.product_lane(lane, vector, n_columns, keep)
+
     cdef void combine(
         self, const double[::1] vector, Py_ssize_t lo, Py_ssize_t hi, double* out
     ) noexcept nogil:
@@ -121,11 +148,9 @@ cdef class PartialLikelihood:
         if not bound + self.largest_offset < SAFE_ETA:
             self.predict(point, 0, n, span(self.direction, 0, n))
             self.sets.fit_scale(self.direction)
-        for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
-            self.risk_lane(lane, point)
+        self.run(RISK, point)
         self.value = -self.sets.scan(HAZARD)
-        for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
-            self.gradient_lane(lane)
+        self.run(GRADIENT, point)
         self.add_lanes(span(self.gradient, 0, self.gradient.shape[0]))
         for lane in range(self.sets.n_lanes):
             self.value += self.lane_value[lane]
@@ -173,12 +198,9 @@ cdef class PartialLikelihood:
 
     cdef void multiply(self, const double[::1] vector, double[::1] out) noexcept nogil:
         """out = information times vector, at the point last evaluated."""
-        cdef Py_ssize_t lane
-        for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
-            self.direction_lane(lane, vector)
+        self.run(DIRECTION, vector)
         self.sets.scan(CURVATURE)
-        for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
-            self.product_lane(lane, self.direction, self.n_columns, NULL)
+        self.run(PRODUCT, self.direction, self.n_columns)
         self.add_lanes(span(out, 0, self.gradient.shape[0]))
 
     cdef void direction_lane(self, Py_ssize_t lane, const double[::1] vector) noexcept nogil:
@@ -245,11 +267,9 @@ cdef class PartialLikelihood:
             column = self.columns[c]
             if wide:
                 keep = row_span(self.block, c % BLOCK_COLUMNS, 0, self.sets.n_rows)
-            for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
-                self.collect_lane(lane, column)
+            self.run(COLLECT, column)
             self.sets.scan(CURVATURE)
-            for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
-                self.product_lane(lane, column, 0 if wide else c + 1, keep)
+            self.run(PRODUCT, column, 0 if wide else c + 1, keep)
             self.add_lanes(row_span(self.information, c, 0, p + self.n_clusters))
             magnitude = 0
             for lane in range(self.sets.n_lanes):
@@ -332,7 +352,7 @@ cdef class PartialLikelihood:
                         state[i, 1] = 0
                     elif sets.rescaled and last > slot:
                         state[i, 1] *= exp(sets.shift[last >> 1] - sets.shift[k])
-                slot = 1 - (slot & 1)
+                slot = (1 - (slot & 1)) * sets.tied
                 state[i, 0] += r * (
                     (r + 2 * state[i, 2]) * (before[k] + sets.curvature[2 * slot, k])
                     + 2 * state[i, 1] * (before[k] + sets.curvature[slot, k])

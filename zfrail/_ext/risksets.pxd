@@ -16,13 +16,14 @@ cdef class RiskSets:
     cdef const double[::1] event_weight
     cdef const unsigned char[::1] joined
     cdef IntervalSums entry
-    cdef bint delayed, rescaled
+    cdef bint delayed, rescaled, stratified, tied
     cdef Py_ssize_t[::1] lane_row, lane_time
     cdef double[::1] cell, link, staged
     cdef readonly double[::1] shift
-    cdef readonly double[:, ::1] curvature
+    cdef double[:, ::1] curvature
     cdef double[::1] lane_total, lane_link, lane_carry, lane_log_risk
 
+    cdef inline bint unbroken(self) noexcept nogil
     cdef void reset_scale(self) noexcept nogil
     cdef void fit_scale(self, const double[::1] eta) noexcept nogil
     cdef void open_lane(self, Py_ssize_t lane) noexcept nogil
@@ -30,6 +31,7 @@ cdef class RiskSets:
     cdef void close_lane(self, Py_ssize_t lane) noexcept nogil
     cdef double scan(self, Scan mode) noexcept nogil
     cdef void scan_lane(self, Py_ssize_t lane, Scan mode) noexcept nogil
+    cdef void untied_curvature_lane(self, Py_ssize_t lane) noexcept nogil
     cdef double to_hazard(self, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil
     cdef double to_efron_hazard(self, Py_ssize_t k, double dying, double staying) noexcept nogil
     cdef void total_lane(self, Py_ssize_t lane) noexcept nogil

@@ -18,7 +18,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, exp, log
 
 from .intervals cimport IntervalSums
-from .vector cimport OPENMP, TILE, dot, log_into, span
+from .vector cimport OPENMP, TILE, add_up, dot, log_into, span
 
 import numpy as np
 
@@ -73,7 +73,6 @@ cdef class RiskSets:
             self.entry = IntervalSums(first, np.asarray(slot) >> 1, times)
             self.staged = np.empty(n)
         self.cell, self.link, self.shift = np.empty(2 * times), np.empty(times), np.zeros(times)
-        self.curvature = np.empty((3, times))
         self.lane_total, self.lane_link, self.lane_carry, self.lane_log_risk = np.zeros((4, lanes))
         self.lane_row, self.lane_time = np.zeros((2, lanes + 1), np.intp)
         for lane in range(1, lanes):
@@ -85,6 +84,14 @@ cdef class RiskSets:
         self.lane_row[lanes], self.lane_time[lanes] = n, times
         for j in range(times):
             self.link[j] = joined[j]
+            self.stratified |= j < times - 1 and not joined[j]
+            self.tied |= steps[j] > 1
+        # Without Efron's terms the three curvatures are equal, and one row serves for all.
+        self.curvature = np.empty((3 if self.tied else 1, times))
+
+    cdef inline bint unbroken(self) noexcept nogil:
+        """Whether every link but the last is 1, so that the scans need not read them."""
+        return not (self.stratified or self.rescaled or self.delayed)
 
     cdef void reset_scale(self) noexcept nogil:
         cdef Py_ssize_t k
@@ -133,7 +140,10 @@ cdef class RiskSets:
         """Note what this lane adds to the risk sets of the lanes before it."""
         cdef Py_ssize_t k
         cdef double total = 0, link = 1
-        if self.n_lanes > 1:
+        cdef Py_ssize_t lo = 2 * self.lane_time[lane], hi = 2 * self.lane_time[lane + 1]
+        if self.n_lanes > 1 and self.unbroken():
+            total = add_up(span(self.cell, lo, hi), hi - lo)
+        elif self.n_lanes > 1:
             for k in range(self.lane_time[lane + 1] - 1, self.lane_time[lane] - 1, -1):
                 if self.link[k] != 1:
                     total *= self.link[k]
@@ -150,8 +160,12 @@ cdef class RiskSets:
         for lane in range(self.n_lanes - 1, -1, -1):
             self.lane_carry[lane] = carry
             carry = carry * self.lane_link[lane] + self.lane_total[lane]
-        for lane in prange(self.n_lanes, num_threads=self.threads):
-            self.scan_lane(lane, mode)
+        if self.threads == 1:
+            for lane in range(self.n_lanes):
+                self.scan_lane(lane, mode)
+        else:
+            for lane in prange(self.n_lanes, num_threads=self.threads):
+                self.scan_lane(lane, mode)
         if mode != SUMS:
             self.carry_forward()
         for lane in range(self.n_lanes):
@@ -161,6 +175,10 @@ cdef class RiskSets:
     cdef void scan_lane(self, Py_ssize_t lane, Scan mode) noexcept nogil:
         cdef Py_ssize_t k, lo, hi = self.lane_time[lane + 1]
         cdef double dying, staying, later = self.lane_carry[lane], log_risk = 0
+        cdef bint unbroken = self.unbroken()
+        if unbroken and mode == CURVATURE and not self.tied:
+            self.untied_curvature_lane(lane)
+            return
         while hi > self.lane_time[lane]:
             lo = max(hi - TILE, self.lane_time[lane])
             if self.delayed:
@@ -168,13 +186,18 @@ cdef class RiskSets:
                     self.cell[2 * k + 1] += self.entry.points[k]
             else:
                 for k in range(hi - 1, lo - 1, -1):
-                    if self.link[k] != 1:
+                    if not unbroken and self.link[k] != 1:
                         later *= self.link[k]
                     staying = self.cell[2 * k + 1]
                     self.cell[2 * k + 1] = later + staying
                     later += self.cell[2 * k] + staying
             if mode == HAZARD:
                 log_risk += self.to_hazard(lo, hi)
+            elif mode == CURVATURE and not self.tied:
+                for k in range(lo, hi):
+                    self.cell[2 * k] = self.cell[2 * k + 1] = (
+                        self.curvature[0, k] * (self.cell[2 * k] + self.cell[2 * k + 1])
+                    )
             elif mode == CURVATURE:
                 for k in range(lo, hi):
                     dying, staying = self.cell[2 * k], self.cell[2 * k + 1]
@@ -188,6 +211,17 @@ cdef class RiskSets:
         self.lane_log_risk[lane] = log_risk
         if mode != SUMS:
             self.total_lane(lane)
+
+    cdef void untied_curvature_lane(self, Py_ssize_t lane) noexcept nogil:
+        """The commonest scan and its total, in one loop."""
+        cdef Py_ssize_t k
+        cdef double increment, later = self.lane_carry[lane], total = 0
+        for k in range(self.lane_time[lane + 1] - 1, self.lane_time[lane] - 1, -1):
+            later += self.cell[2 * k] + self.cell[2 * k + 1]
+            increment = self.curvature[0, k] * later
+            self.cell[2 * k] = self.cell[2 * k + 1] = increment
+            total += increment
+        self.lane_total[lane], self.lane_link[lane] = total, 1
 
     cdef double to_hazard(self, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
         cdef double[TILE] at_risk
@@ -203,9 +237,9 @@ cdef class RiskSets:
             else:
                 inverse = 1 / (dying + staying)
                 self.cell[2 * k] = self.cell[2 * k + 1] = self.event_weight[k] * inverse
-                self.curvature[0, k] = self.curvature[1, k] = self.curvature[2, k] = (
-                    self.event_weight[k] * inverse * inverse
-                )
+                self.curvature[0, k] = self.event_weight[k] * inverse * inverse
+                if self.tied:
+                    self.curvature[1, k] = self.curvature[2, k] = self.curvature[0, k]
         log_into(at_risk, at_risk, hi - lo)
         return log_risk + dot(at_risk, span(self.event_weight, lo, hi), hi - lo)
 
@@ -242,13 +276,14 @@ cdef class RiskSets:
         """Note what this lane adds to the cumulative sums of the lanes after it."""
         cdef Py_ssize_t k
         cdef double total = 0, link = 1
+        cdef bint unbroken = self.unbroken()
         if self.delayed:
             for k in range(self.lane_time[lane], self.lane_time[lane + 1]):
                 self.entry.points[k] = self.cell[2 * k + 1]
         elif self.n_lanes > 1:
             for k in range(self.lane_time[lane], self.lane_time[lane + 1]):
                 total += self.cell[2 * k + 1]
-                if self.link[k] != 1:
+                if not unbroken and self.link[k] != 1:
                     total *= self.link[k]
                     link *= self.link[k]
         self.lane_total[lane], self.lane_link[lane] = total, link
@@ -265,13 +300,14 @@ cdef class RiskSets:
     cdef void accumulate_lane(self, Py_ssize_t lane) noexcept nogil:
         cdef Py_ssize_t k
         cdef double earlier = self.lane_carry[lane]
+        cdef bint unbroken = self.unbroken()
         if self.delayed:
             return
         for k in range(self.lane_time[lane], self.lane_time[lane + 1]):
             self.cell[2 * k] += earlier
             earlier += self.cell[2 * k + 1]
             self.cell[2 * k + 1] = earlier
-            if self.link[k] != 1:
+            if not unbroken and self.link[k] != 1:
                 earlier *= self.link[k]
 
     cdef void read(self, Py_ssize_t lo, Py_ssize_t hi, double* out) noexcept nogil:
@@ -281,6 +317,10 @@ cdef class RiskSets:
         if self.delayed:
             for j in range(lo, hi):
                 out[j - lo] += self.entry.total(j)
+
+    def curvatures(self):
+        """(3, times): see to_efron_hazard. Scans for HAZARD set them."""
+        return np.broadcast_to(self.curvature, (3, self.n_times))
 
     def sums(self, const double[::1] values, bint hazard=False):
         """(times, 2): the values summed over the dying, and over the others at risk.

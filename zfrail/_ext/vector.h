@@ -61,14 +61,27 @@ ZF_VECTOR void zf_log(const double *x, double *out, ptrdiff_t n) {
     }
 }
 
+static inline double zf_fold(const double *part) {
+    return ((part[0] + part[4]) + (part[1] + part[5]))
+           + ((part[2] + part[6]) + (part[3] + part[7]));
+}
+
+ZF_VECTOR double zf_sum(const double *x, ptrdiff_t n) {
+    double part[8] = {0}, rest = 0;
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8)
+        for (int k = 0; k < 8; k++) part[k] += x[i + k];
+    for (; i < n; i++) rest += x[i];
+    return zf_fold(part) + rest;
+}
+
 ZF_VECTOR double zf_dot(const double *x, const double *y, ptrdiff_t n) {
     double part[8] = {0}, rest = 0;
     ptrdiff_t i = 0;
     for (; i + 8 <= n; i += 8)
         for (int k = 0; k < 8; k++) part[k] += x[i + k] * y[i + k];
     for (; i < n; i++) rest += x[i] * y[i];
-    return ((part[0] + part[4]) + (part[1] + part[5]))
-           + ((part[2] + part[6]) + (part[3] + part[7])) + rest;
+    return zf_fold(part) + rest;
 }
 
 /* y += a * x */

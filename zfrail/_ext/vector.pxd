@@ -3,6 +3,7 @@ cdef extern from "vector.h" nogil:
     void exp_into "zf_exp"(const double* x, double* out, Py_ssize_t n)
     void log_into "zf_log"(const double* x, double* out, Py_ssize_t n)
     double dot "zf_dot"(const double* x, const double* y, Py_ssize_t n)
+    double add_up "zf_sum"(const double* x, Py_ssize_t n)
     void axpy "zf_axpy"(double a, const double* x, double* y, Py_ssize_t n)
 
 # Rows are worked through in tiles that stay in the first-level cache.

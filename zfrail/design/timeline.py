@@ -37,6 +37,8 @@ class Timeline(Frozen):
 
 def take(values: np.ndarray, rows: Ints, threads: int, out: np.ndarray | None = None) -> np.ndarray:
     """values[rows], on several threads."""
+    if len(rows) < 10_000:
+        return values.take(rows, out=out)
     out = np.empty(len(rows), values.dtype) if out is None else out
     ordering.gather(values, rows, out, threads)
     return out

@@ -8,8 +8,10 @@ convention keeps only the diagonal of U.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
-from .._arrays import Floats
+from .._arrays import Floats, product
+from ..errors import DataError
 from .engine import Engine
 from .information import ClusterInformation
 
@@ -33,8 +35,13 @@ class Covariance:
 
 def _inverse(matrix: Floats, magnitude: Floats) -> Floats:
     """A direction without curvature gets a huge variance, not an error."""
+    if not len(matrix):
+        return matrix
     unit = np.sqrt(magnitude)
-    values, vectors = np.linalg.eigh(matrix / unit / unit[:, None])
+    # Called directly: on a small fit, NumPy's wrapper is a twentieth of the time.
+    values, vectors, failed = lapack.dsyevd(matrix / unit / unit[:, None])
+    if failed:
+        raise DataError("The information matrix cannot be inverted. Rescale the covariates.")
     vectors /= unit[:, None]
     return (vectors / np.maximum(values, _FLOOR)) @ vectors.T
 
@@ -63,16 +70,16 @@ class Variances:
         if self.sparse:
             diagonal = self.clusters.diagonal()
             base = 1 / (diagonal + penalty)
-            eliminated, df = cross * base, diagonal @ base
+            eliminated, df = cross * base, product(diagonal, base)
         else:
             block = self.clusters.matrix()
             inverse = np.linalg.inv(block + np.diag(penalty))
             eliminated, base, df = cross @ inverse, inverse.diagonal(), np.vdot(inverse, block)
-        matrix = _inverse(own - eliminated @ cross.T, magnitude)
+        matrix = _inverse(own - product(eliminated, cross.T), magnitude)
         # The exact variance is at least that given u, so most fits need no closer look.
         doubtful = self.exact_coefficients or (matrix.diagonal() > SUSPECT * given_u.diagonal()).any()
         if self.sparse and doubtful and (exact := self._exact_elimination()) is not None:
-            exact_matrix = _inverse(own - exact @ cross.T, magnitude)
+            exact_matrix = _inverse(own - product(exact, cross.T), magnitude)
             inflation = matrix.diagonal() / exact_matrix.diagonal()
             if self.exact_coefficients or inflation.max() > limit:
                 eliminated, matrix = exact, exact_matrix
@@ -80,14 +87,14 @@ class Variances:
         coupling = matrix @ eliminated
         added = np.einsum("cg,cg->g", coupling, eliminated)
         if self.sparse:
-            wald = u @ (u / (base + added))
+            wald = product(u, u / (base + added))
         else:
             wald = u @ block @ u + penalty @ u**2 - (cross @ u) @ given_u @ (cross @ u)
         return Covariance(
             matrix,
-            matrix - (coupling * penalty) @ coupling.T,
+            matrix - product(coupling * penalty, coupling.T),
             base + added,
-            float(df - penalty @ added),
+            float(df - product(penalty, added)),
             float(wald),
             inflation,
         )
@@ -109,4 +116,4 @@ class Variances:
         engine = self.engine
         given_u = self.at(0.0).matrix
         cross = np.asarray(engine.likelihood.information)[engine.estimable, engine.p :]
-        return float(self.clusters.diagonal().sum() - np.vdot(given_u @ cross, cross))
+        return float(self.clusters.diagonal().sum() - np.sum(given_u * product(cross, cross.T)))

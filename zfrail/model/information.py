@@ -31,7 +31,7 @@ class _Segments:
 
     def squared_shares(self) -> Floats:
         engine = self.engine
-        risk, curvature = np.asarray(engine.likelihood.risk), np.asarray(engine.sets.curvature)
+        risk, curvature = np.asarray(engine.likelihood.risk), engine.sets.curvatures()
         staying = self.rows.cover(risk)
         dying = np.bincount(self.final, risk * engine.dies, len(staying))
         at = np.minimum(self.opening, engine.sets.n_times - 1)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, product
 from .._ext.penalty import gamma_terms
 from .engine import Engine
 from .information import ClusterInformation
@@ -61,7 +61,7 @@ class Marginal:
         total = diagonal.sum()
         if not total > 0:
             return diagonal, 0.0
-        diagonal /= max(1 - diagonal @ diagonal / total**2, 0.5)
+        diagonal /= max(1 - product(diagonal, diagonal) / total**2, 0.5)
         return diagonal, math.log(np.sum(diagonal / (1 + theta * diagonal)) / diagonal.sum())
 
 

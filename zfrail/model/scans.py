@@ -15,7 +15,7 @@ class Scans:
         self.risk = np.asarray(engine.likelihood.risk)
         self.expected = np.asarray(engine.likelihood.expected)
         self.hazard = self.sets.sums(self.risk, True)  # of the dying, and of the others
-        self.curvature = np.asarray(self.sets.curvature)
+        self.curvature = self.sets.curvatures()
         self.events = engine.dies * (engine.weight if len(engine.weight) else 1.0)
 
     def centred_events(self, values: Floats) -> Floats:

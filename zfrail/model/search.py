@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, product
 from ..design.frailty import Frailty
 from ..errors import OptionError
 from .covariance import Variances
@@ -85,7 +85,8 @@ class Search:
         engine = self.engine
 
         def allowed(miss: float, penalty: float) -> float:
-            return 0.0 if self.restarts else penalty / 2 * (miss * min(0.03, miss)) ** 2
+            doubt = max(miss * min(0.03, miss), 3e-10)
+            return 0.0 if self.restarts else penalty / 2 * doubt**2
 
         def settled(theta: float) -> float:
             tolerance = allowed(self._miss, engine.penalty.value or self._first_penalty(theta))
@@ -104,7 +105,7 @@ class Search:
 
     def _first_penalty(self, theta: float) -> float:
         shrunk = self.engine.cluster_residual / (1 + theta * self.engine.cluster_expected)
-        return float(theta * (shrunk @ shrunk) / 2)
+        return float(theta * product(shrunk, shrunk) / 2)
 
     def _from_boundary(
         self, measure: Callable[[float], float], chance: Callable[[], float]
@@ -112,15 +113,15 @@ class Search:
         """Leave theta = 0 if the clusters' squared residuals exceed what chance would give."""
         engine = self.engine
         residual, expected = engine.cluster_residual, engine.cluster_expected
-        squares, limit = float(residual @ residual), chance()
+        squares, limit = float(product(residual, residual)), chance()
         doubt = math.sqrt(max(engine.newton.decrement, 0) * expected.max())
         if engine.u.any() or doubt > 0.1 * (math.sqrt(squares) - math.sqrt(max(limit, 0))):
             self.fit_at(0.0)
             expected = engine.cluster_expected
-            squares, limit = float(residual @ residual), chance()
+            squares, limit = float(product(residual, residual)), chance()
         if squares <= max(limit * (1 + 1e-9), 1e-16 * engine.unit**2):
             return 0.0, True
-        start = min((squares - limit) / float(expected @ expected), 10.0)
+        start = min((squares - limit) / float(product(expected, expected)), 10.0)
         return self._root(measure, start, limit / squares - 1)
 
     def _gamma_measure(self, theta: float) -> float:
@@ -162,7 +163,7 @@ class Search:
         heights = [-np.inf]
         for rung in _LADDER:
             shape = 1 / rung + events
-            height = shape @ (np.log1p(rung * events) - np.log1p(rung * exposure))
+            height = product(shape, np.log1p(rung * events) - np.log1p(rung * exposure))
             heights.append(height + self.marginal.gamma_terms(rung)[0])
         rises = np.diff([*heights, -np.inf]) > 0
         peaks = _LADDER[rises[:-1] & ~rises[1:]]

@@ -1,1 +1,7 @@
-from .generator import *
+"""The paper's simulation design and its study of rejection rates."""
+
+from .generator import TRUE_MODEL, WRONG_MODEL, censoring_rate, simulate
+from .store import load_study
+from .study import run_study
+
+__all__ = ["TRUE_MODEL", "WRONG_MODEL", "censoring_rate", "load_study", "run_study", "simulate"]
