@@ -61,7 +61,9 @@ def _ours(benchmark, work, who):
     assert fit.converged
     if not work.variation:
         assert np.all(np.abs(fit.coef - TRUTH) < 4 * fit.se)
-        assert fit.theta == pytest.approx(0.5, abs=4 / work.clusters**0.5)
+        # About the standard error of a variance component.
+        error = (2 / work.clusters) ** 0.5 * (0.5 + work.clusters / fit.n_events)
+        assert fit.theta == pytest.approx(0.5, abs=4 * error)
     if who == "arrays":
         tracemalloc.start()
         function(*arguments)

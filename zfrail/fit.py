@@ -124,7 +124,8 @@ class CoxFit(Printable):
     @property
     def concordance(self) -> float:
         """Harrell's C within strata. As in R it uses the fitted frailties, so it flatters."""
-        return inference.concordance(self._estimate)
+        fitted = self._estimate
+        return inference.concordance(fitted.timeline, fitted.linear_predictor(), fitted.design.weights)
 
     def summary(self, *, level: float = 0.95) -> Summary:
         """The regression table, with intervals at the given level."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,11 @@ from .values import (
     level_name,
     looks_numeric,
     match_labels,
+)
+
+# A number with a sign, separator or unit, as in $1,200 or 7,5 kg; or a date or time of day.
+_MEASURE = re.compile(
+    r"[-+−<>≤≥~=$€£('\s]*\d[\d.,'’\s]*[^\d]{0,10}|\d+([-/.:])\w+\1\d+.*|\d+:\d\d|\w+ \d+, \d{4}"
 )
 
 
@@ -132,5 +138,11 @@ def _levels(node: Node, value: Any, index: pd.Index) -> pd.Index:
             raise DataError(
                 f"{node} holds numbers stored as text. Write as.numeric({node}), "
                 f"or factor({node}) if they are categories."
+            )
+        measures = [label for label in labels if _MEASURE.fullmatch(str(label))]
+        if len(measures) > max(10, len(labels) / 2):
+            raise DataError(
+                f"{node} holds numbers or dates written as text, such as {measures[0]!r}. Make "
+                f"them plain numbers, or write factor({node}) if they are categories."
             )
     return labels

@@ -13,6 +13,7 @@ from .._ext.pairs import count_pairs
 from .._text import Printable, format_number, p_equals
 from ..design.design import Groups
 from ..design.frailty import MAX_THETA
+from ..design.timeline import Timeline
 from ..errors import ConvergenceWarning, OptionError, warn
 from .engine import Engine
 from .estimate import Estimate
@@ -114,13 +115,12 @@ def cluster_effects(estimate: Estimate, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns, cluster.labels.rename(cluster.name))
 
 
-def concordance(estimate: Estimate) -> float:
-    timeline, weights = estimate.timeline, estimate.design.weights
+def concordance(timeline: Timeline, predictor: Floats, weights: Floats | None) -> float:
     first = timeline.first
     if first is None:
         strata = timeline.time_strata
         first = np.searchsorted(strata, strata[timeline.slot >> 1]).astype(np.intc)
-    rank = np.unique(estimate.linear_predictor()[timeline.rows], return_inverse=True)[1]
+    rank = np.unique(predictor[timeline.rows], return_inverse=True)[1]
     weight = np.ones(len(rank)) if weights is None else weights[timeline.rows]
     agree, disagree, tied = count_pairs(timeline.slot, first, np.argsort(first), rank, weight)
     pairs = agree + disagree + tied

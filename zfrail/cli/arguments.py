@@ -1,0 +1,78 @@
+"""The options, and their help."""
+
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..design.design import TIES
+from . import commands, demo
+
+_MODEL_HELP = """\
+example:
+  zfrail {command} trial.csv --formula "Surv(time, status) ~ age + sex + frailty(centre)"
+
+A formula is written as in R, and may use Surv(start, stop, status), strata(s), offset(o),
+factor(x), log(x), ns(x, df = 3), a:b and frailty(g, distribution = "gaussian").
+Put a name with spaces in `backticks`, and the formula then in single quotes.
+"""
+
+
+def _delimiter(text: str) -> str:
+    text = "\t" if text in ("tab", "\\t") else text
+    if len(text) != 1 or text in '"\r\n':
+        raise ArgumentTypeError("give one character, or the word tab")
+    return text
+
+
+def _add_model_options(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE", help="CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or RDS")
+    add("--formula", required=True, metavar="F", help="the model, as in R")
+    add("--ties", choices=TIES, default="efron", help="the method for tied times (default: efron)")
+    add("--weights", metavar="COLUMN", help="the column of case weights")
+    add("--json", action="store_true", help="print one JSON object instead of text")
+    add = command.add_argument_group("for a file that is ambiguous").add_argument
+    add("--sheet", metavar="NAME", help="the sheet of an Excel workbook")
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
+    add("--delimiter", type=_delimiter, metavar="CHARACTER", help="one character, or the word tab")
+    add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="zfrail",
+        description="Fit Cox shared frailty models, and check them with Z-residuals.",
+        epilog="Results go to standard output; progress and warnings go to standard error. "
+        "Bad input exits with status 2.",
+    )
+    top.add_argument("--version", action="version", version=f"zfrail {__version__}")
+    group = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Callable[[Any], None], purpose: str) -> ArgumentParser:
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        made = group.add_parser(name, help=purpose, description=description, allow_abbrev=False)
+        made.set_defaults(run=run)
+        if name in ("fit", "diagnose"):
+            made.epilog = _MODEL_HELP.format(command=name)
+            made.formatter_class = RawDescriptionHelpFormatter
+            _add_model_options(made)
+        return made
+
+    add = command("demo", demo.run, "repeat the paper's leukemia analysis").add_argument
+    add("--out", type=Path, metavar="DIR", help="write the report and two figures there")
+
+    command("fit", commands.fit, "fit a model to a data file")
+
+    add = command("diagnose", commands.diagnose, "fit a model and check it").add_argument
+    add("--seed", type=int, metavar="N", help="repeat an earlier run (default: a new seed, printed)")
+    add("--html", type=Path, metavar="report.html", help="write a self-contained report")
+
+    add = command("study", commands.study, "run or resume the paper's simulation study").add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--datasets", type=int, default=1000, metavar="N", help="data sets a cell (default: 1000)")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--jobs", type=int, metavar="N", help="worker processes (default: one a core, up to 8)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    return top

@@ -1,0 +1,74 @@
+"""fit, diagnose and study."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from .. import diagnosis
+from .._options import count
+from .._text import text_table
+from ..errors import OptionError
+from ..files import ReadOptions, read_table
+from ..fit import CoxFit
+from ..fitting import coxph
+from ..records import fit_record, strict_json
+from ..simulation import run_study
+from .progress import Counter, say, stage
+
+
+def _fitted(options: Namespace) -> CoxFit:
+    reading = ReadOptions(options.encoding, options.delimiter, options.decimal, options.sheet)
+    with stage("reading"):
+        table = read_table(options.file, options.formula, options.weights, reading)
+    with stage("fitting"):
+        return coxph(options.formula, table, ties=options.ties, weights=options.weights)
+
+
+def fit(options: Namespace) -> None:
+    fitted = _fitted(options)
+    print(strict_json(fit_record(fitted)) if options.json else fitted.summary())
+
+
+def _check_destination(report: Path, source: Path) -> None:
+    try:
+        if report.exists() and source.exists() and report.samefile(source):
+            raise OptionError(f"--html {report} is the data file. Choose another name.")
+        if report.is_dir() or not os.access(report.absolute().parent, os.W_OK):
+            raise OptionError(f"--html {report} must name a file in a folder that can be written.")
+        if report.is_file() and report.suffix.lower() not in (".html", ".htm"):
+            with report.open("rb") as existing:
+                if existing.read(15) not in (b"", b"<!DOCTYPE html>"):
+                    raise OptionError(f"--html {report} would overwrite a file that is no report.")
+    except OSError as error:
+        raise OptionError(f"Cannot write {report}: {error.strerror}.") from None
+
+
+def diagnose(options: Namespace) -> None:
+    seed = None if options.seed is None else count("--seed", options.seed, 0)
+    if options.html is not None:
+        _check_destination(options.html, options.file)
+    fitted = _fitted(options)
+    with stage("checking"):
+        found = diagnosis.diagnose(fitted, rng=seed)
+    if options.html is not None:
+        with stage("drawing the report"):
+            found.to_html(options.html)
+        say(f"wrote {options.html}")
+    print(found.to_json() if options.json else f"{fitted.summary()}\n\n{found}")
+
+
+def study(options: Namespace) -> None:
+    rates = run_study(
+        options.out, datasets=options.datasets, rng=options.seed, jobs=options.jobs,
+        scheduler=options.scheduler, progress=Counter("data sets"),
+    )  # fmt: skip
+    means = rates.groupby(["model", "censoring", "test"]).rate.mean().unstack()
+    rows = [
+        [model, f"{share:.0%}", *(f"{rate:.1%}" for rate in row)]
+        for (model, share), *row in means.itertuples()
+    ]
+    print("Rejected at 5%, averaged over the cluster sizes:\n")
+    print(text_table([["model", "censored", *means.columns], *rows]))
+    fits = rates[rates.test == rates.test.iloc[0]]
+    print(f"\n{fits.failed.sum():,} of {fits.datasets.sum():,} fits failed; the rates leave them out.")
+    print(f"The full table and the figures are in {options.out}.")
