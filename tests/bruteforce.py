@@ -1,4 +1,4 @@
-"""The slow, plain version of the model: one loop over the terms of the likelihood."""
+"""The slow, plain version of the model: every risk set written out in full."""
 
 from dataclasses import dataclass
 
@@ -29,11 +29,11 @@ class Model:
         self.design = np.column_stack([self.x, members]).astype(float)
         self.w = np.ones(n) if self.weights is None else self.weights.astype(float)
         self.events = (self.w * self.status) @ self.design[:, self.p :]
+        self.times, self.dying, self.counted = map(np.array, zip(*self.terms(), strict=True))
 
-    def terms(self, point):
-        """Per term: its time, the events' weights, each row's share, and the log denominator."""
-        eta = self.design @ point + (0 if self.offset is None else self.offset)
-        strata = np.zeros(len(eta)) if self.strata is None else self.strata
+    def terms(self):
+        """Per term of the likelihood: its time, and each row's weight as an event and at risk."""
+        strata = np.zeros(len(self.time)) if self.strata is None else self.strata
         dead = self.status == 1
         for stratum, time in sorted(set(zip(strata[dead], self.time[dead], strict=True))):
             at_risk = (strata == stratum) & (self.time >= time)
@@ -42,34 +42,46 @@ class Model:
             dying = at_risk & dead & (self.time == time)
             steps = dying.sum() if self.ties == "efron" else 1
             for step in range(steps):
-                counted = self.w * at_risk * (1 - dying * step / steps)
-                with np.errstate(divide="ignore"):
-                    logs = eta + np.log(counted)
-                total = special.logsumexp(logs)
-                yield time, self.w * dying / steps, np.exp(logs - total), eta - total
+                yield time, self.w * dying / steps, self.w * at_risk * (1 - dying * step / steps)
+
+    def shares(self, point):
+        """The likelihood, and for each term its weight and each row's share of its risk set."""
+        eta = self.design @ point + (0 if self.offset is None else self.offset)
+        present = np.where(self.counted > 0, eta, -np.inf)
+        top = present.max(axis=1)
+        risks = self.counted * np.exp(present - top[:, None])
+        totals = risks.sum(axis=1)
+        value = np.sum(self.dying * (eta - (top + np.log(totals))[:, None]))
+        return value, self.dying.sum(axis=1), risks / totals[:, None]
 
     def derivatives(self, point, drift=None):
-        """Likelihood, score and information; with drift(t), also in the columns x * drift(t)."""
-        value = score = information = 0
-        for time, events, share, log_share in self.terms(point):
-            design = self.design
-            if drift is not None:
-                design = np.column_stack([design, self.x * drift(time)])
-            centred = design - share @ design
-            value = value + events @ log_share
-            score = score + events @ centred
-            information = information + events.sum() * (centred.T * share) @ centred
-        return value, score, information
+        """Likelihood, score and information; with drift(times), also in the columns x * drift."""
+        value, weight, share = self.shares(point)
+        means = share @ self.design
+
+        def score(scale):
+            return scale @ self.dying @ self.design - (scale * weight) @ means
+
+        def information(scale):
+            second = (self.design.T * ((scale * weight) @ share)) @ self.design
+            return second - (means.T * scale * weight) @ means
+
+        ones, x = np.ones(len(weight)), slice(self.p)
+        if drift is None:
+            return value, score(ones), information(ones)
+        g = drift(self.times)
+        blocks = [[information(ones), information(g)[:, x]], [information(g)[x], information(g**2)[x, x]]]
+        return value, np.append(score(ones), score(g)[x]), np.block(blocks)
 
     def expected(self, point):
         """Each row's cumulative hazard."""
-        return sum(events.sum() * share for _, events, share, _ in self.terms(point)) / self.w
+        _, weight, share = self.shares(point)
+        return weight @ share / self.w
 
     def score_residuals(self, point):
-        return sum(
-            ((events - events.sum() * share) / self.w)[:, None] * (self.x - share @ self.x)
-            for _, events, share, _ in self.terms(point)
-        )
+        _, weight, share = self.shares(point)
+        excess = (self.dying - weight[:, None] * share) / self.w
+        return np.einsum("tj,tjc->jc", excess, self.x - (share @ self.x)[:, None])
 
     def penalised(self, point, distribution, theta):
         value, score, information = self.derivatives(point)
@@ -101,6 +113,23 @@ class Model:
         inverse = np.linalg.inv(information)
         curvature = penalty(point[self.p :], distribution, theta)[2]
         return inverse, np.sum(1 - inverse.diagonal()[self.p :] * curvature)
+
+    def quantities(self, distribution, sparse, theta):
+        """Under the names of tests.samples.quantities."""
+        point, p = self.maximise(distribution, theta), self.p
+        inverse, df = self.covariance(point, distribution, theta, sparse)
+        curvature = penalty(point[p:], distribution, theta)[2]
+        given_u = (inverse - inverse[:, p:] * curvature @ inverse[p:]).diagonal()[:p]
+        errors, loglik = np.sqrt(inverse.diagonal()), self.derivatives(point)[0]
+        term_df = np.append(given_u / errors[:p] ** 2, df)
+        found = {
+            "coef": point[:p], "log_frailty": point[p:], "se": errors[:p], "se2": np.sqrt(given_u),
+            "frailty_se": errors[p:], "term_df": term_df, "loglik": loglik,
+            "aic": 2 * (term_df.sum() - loglik), "martingale": self.status - self.expected(point),
+        }  # fmt: skip
+        if distribution == "gamma":
+            found["marginal_loglik"] = self.gamma_marginal(theta)
+        return found
 
     def gamma_marginal(self, theta):
         nu, d = 1 / theta, self.events

@@ -1,7 +1,14 @@
 """Small data sets, and the quantities that are compared with R."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+from scipy import stats
+
+REFERENCE = Path(__file__).with_name("reference")
+LEUKEMIA = "Surv(time, status) ~ age + sex + {} + tpi + frailty(district)"
 
 
 def clustered(seed=0, clusters=12, size=9, digits=1, theta=0.6):
@@ -71,3 +78,38 @@ def difference(ours, theirs):
     assert ours.shape == theirs.shape
     gaps = np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)
     return float(np.max(np.where(np.isnan(gaps), np.inf, gaps), initial=0))
+
+
+def labelled():
+    """With text, a dotted name and whole numbers."""
+    data = clustered(2, 15, 12)
+    rng = np.random.default_rng(2)
+    data["arm"] = rng.choice(["placebo", "high", "low"], len(data))
+    data["ph.ecog"] = rng.integers(0, 4, len(data))
+    data["dose"] = rng.lognormal(size=len(data)).round(3)
+    return data
+
+
+FORMULAS = [
+    "arm + x", "factor(ph.ecog) * z", "x * arm", "x:arm", "arm/x", "(x + z + dose)^2",
+    "ph.ecog + I(ph.ecog^2)", "ns(dose, df = 3) + z", "ns(x, knots = c(-0.5, 0.5)):z",
+    "bs(x, df = 5)", "poly(dose, 2)", "log(dose) + sqrt(dose) + offset(0.5 * x)", "I(x > 0) + scale(dose)",
+    'relevel(factor(arm), ref = "low")', "cut(x, c(-Inf, 0, 1, Inf))", "x + strata(z, arm)",
+    "x:strata(z)", 'ifelse(arm == "low", x, 0) + pmin(dose, 2)', "I(ph.ecog %in% c(1, 3)) + x - z",
+]  # fmt: skip
+
+
+def censored_sf_samples():
+    """Values, events, and the statistic and p-value of EnvStats 3.1.0."""
+    return [
+        (np.array(s["values"]), ~np.array(s["censored"], bool), (s["statistic"], s["pvalue"]))
+        for s in json.loads((REFERENCE / "censored_sf.json").read_text())
+    ]
+
+
+def density_of_u(distribution, theta):
+    return {
+        "gamma": stats.loggamma(1 / theta, loc=np.log(theta)),
+        "gaussian": stats.norm(0, theta**0.5),
+        "t": stats.t(5, scale=(theta * 3 / 5) ** 0.5),
+    }[distribution].pdf

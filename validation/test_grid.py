@@ -35,7 +35,14 @@ def test_at_fixed_theta(case, agree):
     data, fit = fitted(case, THETA)
     ours, model = quantities(fit), model_text(**case)
     frailty = case["distribution"], case["sparse"], THETA
-    theirs = live.call("r_quantities", model, data, case["ties"], case["weights"], *frailty)
+    if case["weights"] and case["start"] and case["ties"] == "efron":
+        # R's whole fit is wrong here: see test_faults_in_r.
+        for name, values in brute_force(case, fit, data).quantities(*frailty).items():
+            agree(f"{name} (brute force)", ours[name], values)
+        return
+    # With weights R's sparse iteration can diverge. The estimates do not depend on the convention.
+    in_r = case["distribution"], case["sparse"] and not case["weights"], THETA
+    theirs = live.call("r_quantities", model, data, case["ties"], case["weights"], *in_r)
     assert list(fit.coef.index) == theirs.pop("names")
     faulty = (CRITERION | (VARIANCES if case["sparse"] else set())) if case["weights"] else set()
     for name in theirs.keys() - faulty:
@@ -45,14 +52,9 @@ def test_at_fixed_theta(case, agree):
         for name in faulty & theirs.keys():
             agree(f"{name} (R on repeated rows)", ours[name], theirs[name])
     elif faulty:
-        slow = brute_force(case, fit, data)
-        point = bruteforce.point_of(fit)
-        inverse, df = slow.covariance(point, case["distribution"], THETA, case["sparse"])
-        errors = np.r_[ours["se"], ours["frailty_se"]]
-        agree("se (brute force)", errors, np.sqrt(inverse.diagonal()))
-        agree("frailty df (brute force)", ours["term_df"].iloc[-1], df)
-        if case["distribution"] == "gamma":
-            agree("marginal_loglik (brute force)", fit.marginal_loglik, slow.gamma_marginal(THETA))
+        slow = brute_force(case, fit, data).quantities(*frailty)
+        for name in faulty & slow.keys():
+            agree(f"{name} (brute force)", ours[name], slow[name])
 
 
 @pytest.mark.parametrize("case", CASES, ids=label)

@@ -1,5 +1,7 @@
 """Example data."""
 
+import warnings
+
 import pandas as pd
 
 from .errors import missing_extra
@@ -21,7 +23,9 @@ def leukemia() -> pd.DataFrame:
         from SurvSet.data import SurvLoader
     except ImportError:
         raise missing_extra("The leukemia data set", "SurvSet", "data") from None
-    table = SurvLoader().load_dataset("LeukSurv")["df"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # SurvSet's files predate NumPy 2
+        table = SurvLoader().load_dataset("LeukSurv")["df"]
     columns = {
         "time": table["time"],
         "status": table["event"],

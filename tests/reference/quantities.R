@@ -117,3 +117,15 @@ r_tests <- function(z, x, bins) {
     bartlett = row(bartlett.test(z[large], droplevels(groups[large])))
   )
 }
+
+# A whole formula as a user would paste it, run to convergence.
+r_formula <- function(formula, data) {
+  control <- coxph.control(eps = 1e-14, toler.chol = 1e-15, iter.max = 300)
+  fit <- suppressWarnings(coxph(as.formula(formula), data, control = control))
+  list(names = names(coef(fit)), coef = coef(fit), se = sqrt(diag(fit$var)))
+}
+
+r_pspline <- function(data) {
+  model <- Surv(time, status) ~ pspline(x1, df = 4) + log(x2) + x3 + frailty(cluster)
+  summary(suppressWarnings(coxph(model, data)))$coefficients[2, "p"]
+}

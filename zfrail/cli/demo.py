@@ -14,7 +14,7 @@ from ..fit import CoxFit
 from ..fitting import coxph
 from .progress import say
 
-SEED, REPLICATES = 1, 1000
+SEED, REPLICATES = 0, 1000
 # The paper's rule of thumb is 0.25. A sentence of rejection asks for more.
 CLEAR = 0.001
 

@@ -15,7 +15,7 @@ from .formula import Formula, read_formula
 from .frailty import Frailty
 from .syntax import Call, Name, Node, parse_expression
 from .tables import is_table, snapshot, to_pandas
-from .values import as_column, as_numbers, cross, is_missing
+from .values import as_column, as_numbers, cross, encode, is_categorical, is_missing, level_name
 
 
 def from_formula(text: str, data: Any, ties: str, weights: Any) -> Design:
@@ -64,7 +64,10 @@ def evaluate_right_side(
 
     def evaluate(node: Node) -> Any:
         if isinstance(node, Call) and node.function == "strata":
-            return pd.Categorical(cross([evaluate(part) for part in node.arguments]))
+            parts = {str(part): evaluate(part) for part in node.arguments}
+            if not all(map(is_categorical, parts.values())):  # R then names the levels as in s=1
+                parts = {name: _prefixed(name, values) for name, values in parts.items()}
+            return pd.Categorical(cross(list(parts.values())))
         value = evaluator.variable(node)
         missing[str(node)] = evaluator.missing(node, value)
         return value
@@ -84,6 +87,11 @@ def evaluate_right_side(
         parts = [as_numbers(evaluate(node), str(node), index) for node in formula.offsets]
         given["offset"] = Column(" + ".join(map(str, formula.offsets)), np.sum(parts, axis=0))
     return given, variables, missing
+
+
+def _prefixed(name: str, values: Any) -> pd.Categorical:
+    codes, labels = encode(values)
+    return pd.Categorical.from_codes(codes, pd.Index([f"{name}={level_name(x)}" for x in labels]))
 
 
 def aligned(values: Any, name: str, index: pd.Index) -> Any:

@@ -164,7 +164,7 @@ def _cut(
         raise FormulaError("the breaks must be distinct and make at least two intervals")
     if labels is None:
         for digits in range(3, 18):
-            ends = [f"{end:.{digits}g}".replace("inf", "Inf") for end in breaks]
+            ends = [f"{end:.{digits}g}".replace("inf", " Inf").replace("- ", "-") for end in breaks]
             if len(set(ends)) == len(ends):
                 break
         opening, closing = "(]" if right else "[)"

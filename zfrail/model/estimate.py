@@ -208,7 +208,8 @@ def _cautions(
     about(
         unbounded,
         "The estimate for {} is unbounded: it separates events from survivors, so the likelihood "
-        "rises without limit. Its value, error and p-value mean nothing; merge levels or drop it.",
+        "rises without limit. Its value, error and p-value mean nothing; merge levels or drop it. "
+        "One value that is millions of times too large has the same effect.",
         ConvergenceWarning,
     )
     if inflation.max(initial=0) > UNUSABLE:

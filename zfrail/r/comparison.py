@@ -79,6 +79,11 @@ def compare(fit: CoxFit) -> Comparison:
             "With case weights, R's sparse standard errors and its criterion for theta differ from "
             "its own for repeated rows. zfrail's are those of repeated rows."
         )
+        if design.start is not None and design.ties == "efron":
+            notes.append(
+                "With weights, start-stop data and Efron's ties together, R's frailty fit does not "
+                "maximise its own likelihood. Compare with ties='breslow' instead."
+            )
     try:
         default = refit(design)
     except ZfrailError as error:

@@ -1,0 +1,48 @@
+# Every target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard zfrail/_ext/*.pyx zfrail/_ext/*.pxd zfrail/_ext/*.h)
+INSTALL_R := sudo apt-get install r-base-core r-base-dev r-cran-survival r-cran-nortest libtirpc-dev
+
+.PHONY: demo test test-browser lint validate calibrate bench need-r
+.NOTPARALLEL:
+
+demo: $(VENV)/.with-data
+	$(BIN)/zfrail demo --out demo-output
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest -q
+
+test-browser: $(VENV)/.with-test
+	$(BIN)/pytest -q tests/browser
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint zfrail/_ext
+	$(BIN)/mypy
+
+validate: need-r $(VENV)/.with-test $(VENV)/.with-r
+	$(BIN)/pytest -q validation
+
+calibrate: need-r $(VENV)/.with-r
+	$(BIN)/python -m validation.calibration
+
+bench: need-r $(VENV)/.with-test $(VENV)/.with-r $(VENV)/.with-bench
+	$(BIN)/pytest -q benchmarks --benchmark-columns=median,min,max,rounds
+
+need-r:
+	@Rscript -e 'library(survival); library(nortest)' >/dev/null 2>&1 || { \
+	  echo "This needs R with the packages survival and nortest. On Debian or Ubuntu, run:"; \
+	  echo "  $(INSTALL_R)"; exit 1; } >&2
+
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# zfrail itself is installed already, so this adds one extra's packages and compiles nothing.
+$(VENV)/.with-%: $(VENV)/.built
+	$(BIN)/python -m pip install --quiet "zfrail[$*]"
+	touch $@

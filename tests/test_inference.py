@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import zfrail as zf
+
+from . import bruteforce
+from .samples import clustered, with_frailty
+
+MODEL = "Surv(time, status) ~ x + z"
+
+
+def test_likelihood_ratio_test_halves_the_chi_squared_tail(fit, data):
+    slow = bruteforce.model_of(fit, data)
+    statistic = 2 * (slow.gamma_marginal(fit.theta) - zf.coxph(MODEL, data).loglik)
+    test = fit.frailty_test()
+    assert (test.statistic, test.pvalue) == pytest.approx((statistic, stats.chi2.sf(statistic, 1) / 2))
+
+
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_profile_interval(fit, data, level):
+    slow, (lower, upper) = bruteforce.model_of(fit, data), fit.theta_interval(level)
+    assert lower < fit.theta < upper
+    for end in (lower, upper):
+        fall = 2 * (slow.gamma_marginal(fit.theta) - slow.gamma_marginal(end))
+        assert fall == pytest.approx(stats.chi2.ppf(level, 1), abs=1e-5)
+
+
+@pytest.mark.parametrize(("sparse", "tolerance"), [(False, 1e-7), (True, 0.05)])
+def test_gaussian_marginal_likelihood_is_laplaces(data, sparse, tolerance):
+    fit = zf.coxph(with_frailty(MODEL, "gaussian", sparse, 0.5), data)
+    value, _, information = bruteforce.model_of(fit, data).penalised(bruteforce.point_of(fit), "gaussian", 0.5)
+    expected = value - np.linalg.slogdet(0.5 * information[2:, 2:])[1] / 2
+    assert fit.marginal_loglik == pytest.approx(expected, abs=tolerance)
+
+
+def test_t_marginal_likelihood_is_near_the_integral():
+    data = clustered(3, 3, 30, digits=4)
+    fit = zf.coxph(with_frailty("Surv(time, status) ~ 1", "t", theta=0.5), data)
+    ordered = data.sort_values("time")
+    u = stats.t(5, scale=(0.5 * 3 / 5) ** 0.5).rvs((100_000, 3), random_state=1)[:, ordered.id]
+    at_risk = np.cumsum(np.exp(u)[:, ::-1], axis=1)[:, ::-1]
+    logliks = (u - np.log(at_risk)) @ ordered.status
+    integral = np.logaddexp.reduce(logliks) - np.log(len(logliks))
+    assert fit.marginal_loglik == pytest.approx(integral, abs=0.25)
+
+
+@pytest.mark.parametrize("distribution", ["gamma", "gaussian", "t"])
+def test_a_given_df_is_reached(data, distribution):
+    fit = zf.coxph(with_frailty(MODEL, distribution, df=5), data)
+    slow = bruteforce.model_of(fit, data)
+    assert slow.covariance(bruteforce.point_of(fit), distribution, fit.theta, True)[1] == pytest.approx(5)
+
+
+def test_cluster_effects(fit, data):
+    table = fit.cluster_effects(level=0.9)
+    assert table.events.to_dict() == data.groupby("id").status.sum().to_dict()
+    assert np.log(table.upper).to_numpy() == pytest.approx(fit.log_frailty + 1.6448536 * table.se)
+
+
+@pytest.mark.parametrize(
+    ("limit", "model"), [("engine.MAX_STEPS", MODEL), ("scalar.MAX_ITERATIONS", with_frailty(MODEL))]
+)
+def test_a_fit_that_has_not_converged_says_so(data, monkeypatch, limit, model):
+    monkeypatch.setattr(f"zfrail.model.{limit}", 1)
+    with pytest.warns(zf.ConvergenceWarning, match="has not converged"):
+        fit = zf.coxph(model, data)
+    assert not fit.converged
+    assert "NOT CONVERGED" in str(fit.summary())
+    assert set(zf.diagnose(fit).table.verdict) == {"withheld"}
+
+
+def test_a_plain_model_has_no_theta_to_test(data):
+    with pytest.raises(zf.OptionError, match="ordinary Cox model"):
+        zf.coxph(MODEL, data).frailty_test()

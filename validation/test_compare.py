@@ -1,0 +1,47 @@
+"""zf.r.compare, against R itself."""
+
+import pytest
+
+import zfrail as zf
+from tests.samples import clustered, model_text, with_frailty
+from zfrail.r.comparison import DEFAULT, OURS, TIGHT
+
+from . import live
+from .cases import DISTRIBUTIONS, grid, label
+
+BOTH = (False, True)
+
+
+@pytest.mark.parametrize(
+    "case", grid(distribution=DISTRIBUTIONS, sparse=BOTH, start=BOTH, strata=BOTH, offset=BOTH), ids=label
+)
+def test_converged_r_agrees(case, agree):
+    formula = with_frailty(model_text(**case), case["distribution"], case["sparse"])
+    table = zf.r.compare(zf.coxph(formula, clustered(1, 15, 12))).table
+    if case["distribution"] != "gamma":
+        table = table.drop("marginal loglik")  # R has none
+    agree("zf.r.compare", table[OURS], table[TIGHT])
+
+
+@pytest.mark.parametrize("right", ["x + z", "frailty(id)", "x + frailty(s)", "x + frailty(id, df = 3)"])
+def test_other_kinds_of_model(right, agree):
+    table = zf.r.compare(zf.coxph(f"Surv(time, status) ~ {right}", clustered(1, 15, 12))).table
+    agree("zf.r.compare", table[OURS], table[TIGHT])
+
+
+def test_it_says_when_default_r_stopped_short():
+    data = zf.simulation.simulate(20, 100, rng=1)
+    found = zf.r.compare(zf.coxph(zf.simulation.TRUE_MODEL, data))
+    assert found.stopped_short
+    assert "Default R stopped short" in str(found)
+    assert found.table.loc["marginal loglik", OURS] > found.table.loc["marginal loglik", DEFAULT]
+    assert not zf.r.compare(zf.coxph("Surv(time, status) ~ x1", data)).stopped_short
+
+
+def test_names_and_labels_are_never_code(agree):
+    code = 'assign("ran", 1, globalenv())'
+    data = clustered().rename(columns={"x": code})
+    data["id"] = [f'"); {code}; c("{label}' for label in data.id]
+    table = zf.r.compare(zf.coxph(f"Surv(time, status) ~ `{code}` + frailty(id)", data)).table
+    agree("zf.r.compare", *table.loc[f"coef {code}", [OURS, TIGHT]])
+    assert not live.robjects.r["exists"]("ran")[0]

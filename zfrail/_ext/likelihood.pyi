@@ -1,0 +1,26 @@
+from .._arrays import Floats, Ints
+from .risksets import RiskSets
+
+class PartialLikelihood:
+    sets: RiskSets
+    n_columns: int
+    n_clusters: int
+    cancelled: bool
+    value: float
+    risk: memoryview
+    expected: memoryview
+    gradient: memoryview
+    cluster_events: memoryview
+    magnitude: memoryview
+    information: memoryview
+    def __init__(
+        self,
+        sets: RiskSets,
+        columns: Floats,
+        cluster: Ints,
+        n_clusters: int,
+        offset: Floats,
+        weight: Floats,
+    ) -> None: ...
+    def times(self, vector: Floats) -> Floats: ...
+    def squared_shares(self) -> Floats: ...
