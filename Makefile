@@ -20,7 +20,7 @@ test-browser: $(VENV)/.with-test
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint zfrail/_ext
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint zfrail/_ext
 	$(BIN)/mypy
 
 validate: need-r $(VENV)/.with-test $(VENV)/.with-r

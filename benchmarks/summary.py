@@ -23,10 +23,15 @@ RATIOS = [
             ("one thread over two", "arrays", "two threads", (1.4, None)),
         ]
     ),
-    ("10,000,000 rows over 1,000,000", (TEN_MILLION.name, "arrays"), (MILLION.name, "arrays"), (None, 14)),
+    (
+        "10,000,000 rows over 1,000,000",
+        (TEN_MILLION.name, "arrays"),
+        (MILLION.name, "arrays"),
+        (None, 14),
+    ),
     ("leukemia, 1,000 replicates: R", ("leukemia", "R"), ("leukemia", "formula"), (100, None)),
     ("the study's loop: R", ("study", "R"), ("study", "arrays"), (15, None)),
-]  # fmt: skip
+]
 
 
 def _judged(value, least, most):
@@ -47,7 +52,9 @@ def ratio_table(results):
     small, big = (results.get((w.name, "arrays"), {}).get("bytes") for w in (MILLION, TEN_MILLION))
     if small:
         per_row = small / MILLION.rows
-        lines.append(f"| 1,000,000 rows: bytes a row | | {per_row:.0f} | {_judged(per_row, None, 300)} |")
+        lines.append(
+            f"| 1,000,000 rows: bytes a row | | {per_row:.0f} | {_judged(per_row, None, 300)} |"
+        )
     if small and big:
         judged = _judged(big / small, None, 11)
         lines.append(f"| 10,000,000 rows over 1,000,000: memory | | {big / small:.1f} | {judged} |")
@@ -59,7 +66,9 @@ def draw_scaling(results, path):
 
     ax = detached_axes(1, 1, size=(6.5, 4))[0, 0]
     series = {"R coxph": ["R"], "survival 2.0.0": ["survival"], "zfrail": ["formula", "arrays"]}
-    for (label, contenders), colour, marker in zip(series.items(), PALETTE[2::-1], "s^o", strict=True):
+    for (label, contenders), colour, marker in zip(
+        series.items(), PALETTE[2::-1], "s^o", strict=True
+    ):
         points = {}
         for work in (SMALL, MEDIUM, LARGE, MILLION, TEN_MILLION):
             for who in contenders:

@@ -37,7 +37,11 @@ def contest(work, *contenders):
 
 CONTESTS = [
     *contest(SMALL, "R", "formula", "arrays", "survival"),
-    *(case for work in (MEDIUM, LARGE, PAIRS) for case in contest(work, "R", "formula", "survival")),
+    *(
+        case
+        for work in (MEDIUM, LARGE, PAIRS)
+        for case in contest(work, "R", "formula", "survival")
+    ),
     *(case for work in VARIATIONS for case in contest(work, "R", "formula")),
     *contest(MILLION, "plain", "R coxph.fit", "two threads", "arrays"),
     *contest(TEN_MILLION, "arrays"),
@@ -110,7 +114,11 @@ def test_leukemia(benchmark, record, who):
 
     def analyse():
         z = zf.coxph(LEUKEMIA, data).z_residuals(replicates=1000, rng=1)
-        tests = [z.test("sw"), z.test("sf"), *(z.test("aov", by=by) for by in ("lp", "log(wbc + 0.001)"))]
+        tests = [
+            z.test("sw"),
+            z.test("sf"),
+            *(z.test("aov", by=by) for by in ("lp", "log(wbc + 0.001)")),
+        ]
         return [test.p_min for test in tests]
 
     if who == "R":
@@ -129,8 +137,12 @@ def test_study(benchmark, record, who):
 
     def loop():
         cells = zip(STUDY_CELLS, rates, strict=True)
-        tables = [run_batch(Batch(0, *cell, rate, range(STUDY_DATASETS)))[1] for cell, rate in cells]
-        return np.mean([t["Z-AOV-log(x2)"].to_numpy().reshape(-1, 2) < 0.05 for t in tables], (0, 1))
+        tables = [
+            run_batch(Batch(0, *cell, rate, range(STUDY_DATASETS)))[1] for cell, rate in cells
+        ]
+        return np.mean(
+            [t["Z-AOV-log(x2)"].to_numpy().reshape(-1, 2) < 0.05 for t in tables], (0, 1)
+        )
 
     if who == "R":
         cells = np.array(STUDY_CELLS)[:, 0], np.array(rates)

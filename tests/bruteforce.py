@@ -70,7 +70,10 @@ class Model:
         if drift is None:
             return value, score(ones), information(ones)
         g = drift(self.times)
-        blocks = [[information(ones), information(g)[:, x]], [information(g)[x], information(g**2)[x, x]]]
+        blocks = [
+            [information(ones), information(g)[:, x]],
+            [information(g)[x], information(g**2)[x, x]],
+        ]
         return value, np.append(score(ones), score(g)[x]), np.block(blocks)
 
     def expected(self, point):
@@ -105,12 +108,16 @@ class Model:
         raise AssertionError("the brute-force fit did not converge")
 
     def covariance(self, point, distribution, theta, sparse):
-        """V, and the frailty's degrees of freedom."""
-        information = self.penalised(point, distribution, theta)[2]
-        if sparse:
-            block = information[self.p :, self.p :]
-            information[self.p :, self.p :] = np.diag(block.diagonal())
-        inverse = np.linalg.inv(information)
+        """V, and the frailty's degrees of freedom. `sparse` may also be "fallback"."""
+        information, u = self.penalised(point, distribution, theta)[2], slice(self.p, None)
+        exact, block = np.linalg.inv(information), information[u, u].copy()
+        if sparse == "fallback":
+            # Only the variance of u given the coefficients is approximated.
+            inverse = exact
+            inverse[u, u] += np.diag(1 / block.diagonal()) - np.linalg.inv(block)
+        else:
+            information[u, u] = np.diag(block.diagonal())
+            inverse = np.linalg.inv(information) if sparse else exact
         curvature = penalty(point[self.p :], distribution, theta)[2]
         return inverse, np.sum(1 - inverse.diagonal()[self.p :] * curvature)
 
@@ -167,7 +174,11 @@ def penalty(u, distribution, theta):
     if distribution == "gaussian":
         return u @ u / (2 * theta), u / theta, np.ones(len(u)) / theta
     spread = 3 * theta + u**2
-    return 3 * np.log(spread / (3 * theta)).sum(), 6 * u / spread, 6 * (3 * theta - u**2) / spread**2
+    return (
+        3 * np.log(spread / (3 * theta)).sum(),
+        6 * u / spread,
+        6 * (3 * theta - u**2) / spread**2,
+    )
 
 
 def model_of(fit, data, *, ties="efron", start=False, strata=False, weights=False, offset=False):

@@ -36,7 +36,9 @@ def model_text(*, start=False, strata=False, offset=False, covariates="x + z", *
 
 def with_frailty(model, distribution="gamma", sparse=None, theta=None, df=None):
     options = {"sparse": sparse, "theta": theta, "df": df}
-    given = "".join(f", {key} = {str(value).upper()}" for key, value in options.items() if value is not None)
+    given = "".join(
+        f", {key} = {str(value).upper()}" for key, value in options.items() if value is not None
+    )
     return f'{model} + frailty(id, distribution = "{distribution}"{given})'
 
 
@@ -91,12 +93,26 @@ def labelled():
 
 
 FORMULAS = [
-    "arm + x", "factor(ph.ecog) * z", "x * arm", "x:arm", "arm/x", "(x + z + dose)^2",
-    "ph.ecog + I(ph.ecog^2)", "ns(dose, df = 3) + z", "ns(x, knots = c(-0.5, 0.5)):z",
-    "bs(x, df = 5)", "poly(dose, 2)", "log(dose) + sqrt(dose) + offset(0.5 * x)", "I(x > 0) + scale(dose)",
-    'relevel(factor(arm), ref = "low")', "cut(x, c(-Inf, 0, 1, Inf))", "x + strata(z, arm)",
-    "x:strata(z)", 'ifelse(arm == "low", x, 0) + pmin(dose, 2)', "I(ph.ecog %in% c(1, 3)) + x - z",
-]  # fmt: skip
+    "arm + x",
+    "factor(ph.ecog) * z",
+    "x * arm",
+    "x:arm",
+    "arm/x",
+    "(x + z + dose)^2",
+    "ph.ecog + I(ph.ecog^2)",
+    "ns(dose, df = 3) + z",
+    "ns(x, knots = c(-0.5, 0.5)):z",
+    "bs(x, df = 5)",
+    "poly(dose, 2)",
+    "log(dose) + sqrt(dose) + offset(0.5 * x)",
+    "I(x > 0) + scale(dose)",
+    'relevel(factor(arm), ref = "low")',
+    "cut(x, c(-Inf, 0, 1, Inf))",
+    "x + strata(z, arm)",
+    "x:strata(z)",
+    'ifelse(arm == "low", x, 0) + pmin(dose, 2)',
+    "I(ph.ecog %in% c(1, 3)) + x - z",
+]
 
 
 def censored_sf_samples():

@@ -67,7 +67,10 @@ def test_score_residuals_and_proportional_hazards(layout):
     own = slice(len(point), None)
     information[: len(point), : len(point)] = slow.penalised(point, "gamma", 0.5)[2]
     variance = np.linalg.inv(np.linalg.inv(information)[own, own])
-    expected = [*(score[own] ** 2 / variance.diagonal()), score[own] @ np.linalg.solve(variance, score[own])]
+    expected = [
+        *(score[own] ** 2 / variance.diagonal()),
+        score[own] @ np.linalg.solve(variance, score[own]),
+    ]
     assert difference(fit.ph_test().statistic, expected) < 1e-6
 
 
@@ -82,7 +85,9 @@ def test_form_of_three_values_is_the_score_test_for_a_square(layout):
     )  # fmt: skip
     _, score, information = wider.penalised(np.r_[0, bruteforce.point_of(fit)], "gamma", 0.5)
     statistic, test = score @ np.linalg.solve(information, score), fit.form_test("x")
-    assert (test.statistic, test.pvalue) == pytest.approx((statistic, stats.chi2.sf(statistic, 1)), 1e-6)
+    assert (test.statistic, test.pvalue) == pytest.approx(
+        (statistic, stats.chi2.sf(statistic, 1)), 1e-6
+    )
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
@@ -92,7 +97,12 @@ def test_concordance(layout):
     for i, j in itertools.permutations(range(fit.n), 2):
         outlives = (slow.time[j], 1 - slow.status[j]) > (slow.time[i], 0)
         entered = slow.start is None or slow.start[j] < slow.time[i]
-        if slow.status[i] and outlives and entered and (slow.strata is None or slow.strata[i] == slow.strata[j]):
+        if (
+            slow.status[i]
+            and outlives
+            and entered
+            and (slow.strata is None or slow.strata[i] == slow.strata[j])
+        ):
             pairs += slow.w[i] * slow.w[j]
             agree += slow.w[i] * slow.w[j] * (1 + np.sign(eta[i] - eta[j])) / 2
     assert fit.concordance == pytest.approx(agree / pairs)

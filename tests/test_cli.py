@@ -69,7 +69,11 @@ def test_diagnose_writes_the_report(run, file, fit):
 
 
 def test_output_never_replaces_data(run, file):
-    before, link, other = file.read_bytes(), file.with_name("link.html"), file.with_name("other.csv")
+    before, link, other = (
+        file.read_bytes(),
+        file.with_name("link.html"),
+        file.with_name("other.csv"),
+    )
     link.symlink_to(file)
     other.write_bytes(before)
     for target in (file, link, other, file.parent, file.parent / "absent/report.html"):
@@ -112,9 +116,15 @@ def test_long_work_shows_progress(run, file, monkeypatch):
 def test_demo(run, tmp_path):
     status, out, _ = run("demo", "--out", tmp_path)
     assert status == 0
-    assert all(figure in out for figure in ("0.0209840", "0.0351483", "3111.669", "3132.105", "0.305"))
+    assert all(
+        figure in out for figure in ("0.0209840", "0.0351483", "3111.669", "3132.105", "0.305")
+    )
     assert out.splitlines()[-1].startswith("The log(wbc) model is rejected")
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["pvalues.png", "report.html", "residuals.png"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "pvalues.png",
+        "report.html",
+        "residuals.png",
+    ]
 
 
 def test_demo_without_the_data(run, monkeypatch):

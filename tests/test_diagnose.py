@@ -47,8 +47,12 @@ def test_power_with_few_events():
 
 
 def test_the_logarithm_is_found_past_5000_rows():
-    found = zf.diagnose(zf.coxph(zf.simulation.WRONG_MODEL, zf.simulation.simulate(100, 60, rng=1)), rng=1)
-    assert found.sentences[1].startswith("x2 is the wrong form. Better forms, with their gain in AIC: log(x2)")
+    found = zf.diagnose(
+        zf.coxph(zf.simulation.WRONG_MODEL, zf.simulation.simulate(100, 60, rng=1)), rng=1
+    )
+    assert found.sentences[1].startswith(
+        "x2 is the wrong form. Better forms, with their gain in AIC: log(x2)"
+    )
     assert set(found.alternatives["x2"].form) == {"as fitted", "log", "square root", "spline"}
 
 
@@ -88,11 +92,17 @@ def test_imputation_undoes_the_bias_of_coarse_times_and_ignores_the_order_of_row
     assert test.imputed
     assert abs(test._estimate.beta[1] + 2) < 0.1 < abs(fit.coef["log(x2)"] + 2) / 2
     shuffled = data.sample(frac=1, random_state=1).assign(cluster=lambda d: 7 * d.cluster % 20)
-    assert zf.coxph(design.formula, shuffled).form_test("x1").pvalue == pytest.approx(test.pvalue, 1e-4)
+    assert zf.coxph(design.formula, shuffled).form_test("x1").pvalue == pytest.approx(
+        test.pvalue, 1e-4
+    )
 
 
 def test_variables_without_a_form(fit, data):
-    for by, message in [("z", "so few distinct values"), ("factor(s)", "categorical"), (0 * data.x, "few distinct")]:
+    for by, message in [
+        ("z", "so few distinct values"),
+        ("factor(s)", "categorical"),
+        (0 * data.x, "few distinct"),
+    ]:
         with pytest.raises(zf.DataError, match=message):
             fit.form_test(by)
 
@@ -100,7 +110,9 @@ def test_variables_without_a_form(fit, data):
 def test_a_variable_with_gaps_is_tested_on_a_refit(fit, data):
     with pytest.warns(zf.DataWarning, match="missing in 10 rows"):
         test = fit.form_test(data.o.mask(data.index < 10))
-    assert test.pvalue == pytest.approx(zf.coxph(fit.formula, data[10:]).form_test("o").pvalue, 1e-5)
+    assert test.pvalue == pytest.approx(
+        zf.coxph(fit.formula, data[10:]).form_test("o").pvalue, 1e-5
+    )
 
 
 @pytest.mark.filterwarnings("ignore::zfrail.ReliabilityWarning")
@@ -113,7 +125,9 @@ def test_a_variable_with_gaps_is_tested_on_a_refit(fit, data):
 )  # fmt: skip
 def test_every_kind_of_model(covariates, forms, distribution, digits):
     model = model_text(start=True, strata=True, offset=True, covariates=covariates)
-    fit = zf.coxph(with_frailty(model, distribution), clustered(1, 15, 20, digits), weights="1 + s / 2")
+    fit = zf.coxph(
+        with_frailty(model, distribution), clustered(1, 15, 20, digits), weights="1 + s / 2"
+    )
     table = zf.diagnose(fit, rng=1).table
     assert table.term[table.check == "functional form"].tolist() == forms
     assert table.pvalue.between(0, 1).all()
@@ -121,7 +135,10 @@ def test_every_kind_of_model(covariates, forms, distribution, digits):
 
 def test_too_few_events_give_no_verdict():
     found = zf.diagnose(zf.coxph_arrays([3, 1, 2], [1, 1, 1], [1, 1, 0]))
-    assert found.sentences == ("No verdict.", "There are too few events to judge: 3, where 10 are needed.")
+    assert found.sentences == (
+        "No verdict.",
+        "There are too few events to judge: 3, where 10 are needed.",
+    )
     assert {check["pvalue"] for check in json.loads(found.to_json())["checks"]} == {None}
 
 

@@ -27,7 +27,9 @@ def coef(tmp_path):
             source(str(path))
         else:
             path.write_bytes(source.encode() if isinstance(source, str) else source)
-        return zf.coxph(formula, read_table(path, formula, None, ReadOptions(**options))).coef.to_dict()
+        return zf.coxph(
+            formula, read_table(path, formula, None, ReadOptions(**options))
+        ).coef.to_dict()
 
     return fitted
 
@@ -79,7 +81,9 @@ def test_missing_values(coef, mark):
         assert coef(with_dose(mark).to_csv()) == expected(CLEAN.drop(3))
 
 
-AMBIGUOUS = CLEAN.assign(time=CLEAN.time.rank(method="min").astype(int), dose=CLEAN.dose.map("{:.3f}".format))
+AMBIGUOUS = CLEAN.assign(
+    time=CLEAN.time.rank(method="min").astype(int), dose=CLEAN.dose.map("{:.3f}".format)
+)
 REFUSED = {
     "dose is numeric except for text in 1 row (row 5: 'high')": with_dose("high").to_csv(),
     "dose is numeric except for text in 1 row (row 2: '=1+1')": re.sub(
@@ -122,7 +126,9 @@ def test_dates_can_be_subtracted(coef):
 WRITERS = {
     "data.xlsx": lambda path: CLEAN.to_excel(path, startrow=3, startcol=2),
     "data.parquet": CLEAN.to_parquet,
-    "data.dta": lambda path: CLEAN.to_stata(path, version=118, value_labels={"status": {0: "well", 1: "dead"}}),
+    "data.dta": lambda path: CLEAN.to_stata(
+        path, version=118, value_labels={"status": {0: "well", 1: "dead"}}
+    ),
     "old.dta": CLEAN.to_stata,
     "data.sav": lambda path: pyreadstat.write_sav(CLEAN, path),
     "data.xpt": lambda path: pyreadstat.write_xport(CLEAN.rename(columns=str.upper), path),
@@ -138,7 +144,9 @@ def test_other_formats(coef, name):
 
 def test_labelled_codes_used_as_numbers_are_pointed_out(coef):
     def write(path):
-        pyreadstat.write_sav(CLEAN, path, variable_value_labels={"centre": {1: "a", 2: "b", 3: "c"}})
+        pyreadstat.write_sav(
+            CLEAN, path, variable_value_labels={"centre": {1: "a", 2: "b", 3: "c"}}
+        )
 
     with pytest.warns(zf.DataWarning, match=r"write factor\(centre\)"):
         coef(write, "data.sav", "Surv(time, status) ~ centre")

@@ -27,14 +27,19 @@ DATA = pd.DataFrame(R["data"])
 
 def assert_same(ours, theirs):
     assert list(ours["coef"].index) == theirs["names"]
-    gaps = {name: difference(np.ravel(ours[name], "F"), theirs[name]) for name in theirs.keys() - {"names"}}
+    gaps = {
+        name: difference(np.ravel(ours[name], "F"), theirs[name])
+        for name in theirs.keys() - {"names"}
+    }
     assert max(gaps.values()) < 1e-6, gaps
 
 
 @pytest.mark.parametrize("case", R["frailty"])
 def test_frailty_fit(case):
     def fitted(theta):
-        model = with_frailty(model_text(**case["layout"]), case["distribution"], case["sparse"], theta)
+        model = with_frailty(
+            model_text(**case["layout"]), case["distribution"], case["sparse"], theta
+        )
         return zf.coxph(model, DATA, ties=case["layout"]["ties"])
 
     assert_same(quantities(fitted(case["theta"])), case["values"])

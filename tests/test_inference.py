@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import zfrail as zf
 
 from . import bruteforce
-from .samples import clustered, with_frailty
+from .designs import Design
+from .samples import density_of_u, with_frailty
 
 MODEL = "Surv(time, status) ~ x + z"
 
@@ -14,7 +15,9 @@ def test_likelihood_ratio_test_halves_the_chi_squared_tail(fit, data):
     slow = bruteforce.model_of(fit, data)
     statistic = 2 * (slow.gamma_marginal(fit.theta) - zf.coxph(MODEL, data).loglik)
     test = fit.frailty_test()
-    assert (test.statistic, test.pvalue) == pytest.approx((statistic, stats.chi2.sf(statistic, 1) / 2))
+    assert (test.statistic, test.pvalue) == pytest.approx(
+        (statistic, stats.chi2.sf(statistic, 1) / 2)
+    )
 
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
@@ -29,27 +32,48 @@ def test_profile_interval(fit, data, level):
 @pytest.mark.parametrize(("sparse", "tolerance"), [(False, 1e-7), (True, 0.05)])
 def test_gaussian_marginal_likelihood_is_laplaces(data, sparse, tolerance):
     fit = zf.coxph(with_frailty(MODEL, "gaussian", sparse, 0.5), data)
-    value, _, information = bruteforce.model_of(fit, data).penalised(bruteforce.point_of(fit), "gaussian", 0.5)
+    value, _, information = bruteforce.model_of(fit, data).penalised(
+        bruteforce.point_of(fit), "gaussian", 0.5
+    )
     expected = value - np.linalg.slogdet(0.5 * information[2:, 2:])[1] / 2
     assert fit.marginal_loglik == pytest.approx(expected, abs=tolerance)
 
 
-def test_t_marginal_likelihood_is_near_the_integral():
-    data = clustered(3, 3, 30, digits=4)
-    fit = zf.coxph(with_frailty("Surv(time, status) ~ 1", "t", theta=0.5), data)
-    ordered = data.sort_values("time")
-    u = stats.t(5, scale=(0.5 * 3 / 5) ** 0.5).rvs((100_000, 3), random_state=1)[:, ordered.id]
-    at_risk = np.cumsum(np.exp(u)[:, ::-1], axis=1)[:, ::-1]
-    logliks = (u - np.log(at_risk)) @ ordered.status
-    integral = np.logaddexp.reduce(logliks) - np.log(len(logliks))
-    assert fit.marginal_loglik == pytest.approx(integral, abs=0.25)
+def test_t_marginal_likelihood_integrates_each_cluster(data):
+    fit, density = zf.coxph(with_frailty(MODEL, "t", theta=0.5), data), density_of_u("t", 0.5)
+    events = data.groupby("id").status.sum().to_numpy()
+    expected = events - fit.residuals().groupby(data.id).sum().to_numpy()
+    u = np.linspace(-30, 10, 4001)[:, None]
+
+    def loss(level):
+        change = u + level - fit.log_frailty.to_numpy()
+        ratio = np.exp(events * change - expected * np.expm1(change))
+        return -np.log(0.01 * np.sum(ratio * density(u), axis=0)).sum()
+
+    assert fit.marginal_loglik == pytest.approx(
+        fit.loglik - optimize.minimize_scalar(loss, (0, 0.1)).fun
+    )
+
+
+@pytest.mark.parametrize("distribution", ["gaussian", "t"])
+def test_approximate_intervals_cover_the_truth(distribution):
+    rng = np.random.default_rng(1)
+    intervals = [Design(60, 10, 0.2, distribution).fit(rng)[1].theta_interval() for _ in range(12)]
+    assert sum(lower < 0.5 < upper for lower, upper in intervals) >= 10
+
+
+def test_the_choice_by_aic_warns_on_pairs():
+    with pytest.warns(zf.ReliabilityWarning, match="by AIC overfits"):
+        assert Design(400, 2, distribution="t").fit(np.random.default_rng(1))[1].theta > 5
 
 
 @pytest.mark.parametrize("distribution", ["gamma", "gaussian", "t"])
 def test_a_given_df_is_reached(data, distribution):
     fit = zf.coxph(with_frailty(MODEL, distribution, df=5), data)
     slow = bruteforce.model_of(fit, data)
-    assert slow.covariance(bruteforce.point_of(fit), distribution, fit.theta, True)[1] == pytest.approx(5)
+    assert slow.covariance(bruteforce.point_of(fit), distribution, fit.theta, True)[
+        1
+    ] == pytest.approx(5)
 
 
 def test_cluster_effects(fit, data):
@@ -59,7 +83,8 @@ def test_cluster_effects(fit, data):
 
 
 @pytest.mark.parametrize(
-    ("limit", "model"), [("engine.MAX_STEPS", MODEL), ("scalar.MAX_ITERATIONS", with_frailty(MODEL))]
+    ("limit", "model"),
+    [("engine.MAX_STEPS", MODEL), ("scalar.MAX_ITERATIONS", with_frailty(MODEL))],
 )
 def test_a_fit_that_has_not_converged_says_so(data, monkeypatch, limit, model):
     monkeypatch.setattr(f"zfrail.model.{limit}", 1)

@@ -17,7 +17,10 @@ MODEL = f"{PLAIN} + frailty(id)"
 
 
 def assert_same_fit(first, second):
-    assert difference([*first.coef, *first.se, first.theta], [*second.coef, *second.se, second.theta]) < 1e-6
+    assert (
+        difference([*first.coef, *first.se, first.theta], [*second.coef, *second.se, second.theta])
+        < 1e-6
+    )
     assert difference(first.residuals(), second.residuals()) < 1e-6
 
 
@@ -39,7 +42,9 @@ def test_cluster_labels(fit, data, relabel):
     assert difference(other.log_frailty.loc[list(labels)], fit.log_frailty[data.id]) < 1e-6
 
 
-@pytest.mark.parametrize("index", [lambda n: np.arange(n) % 7, lambda n: [f"r{k}" for k in range(n)]])
+@pytest.mark.parametrize(
+    "index", [lambda n: np.arange(n) % 7, lambda n: [f"r{k}" for k in range(n)]]
+)
 def test_output_lines_up_with_shuffled_rows(fit, data, index):
     order = np.random.default_rng(0).permutation(len(data))
     shuffled = data.iloc[order].set_axis(index(len(data)))
@@ -84,7 +89,9 @@ def test_years_along_different_routes_keep_the_ties(data):
     days, entry = np.ceil(30 * data.time), np.arange(len(data)) * 37.0
     years = (days + entry) / 365.25 - entry / 365.25
     assert years.nunique() > days.nunique()
-    assert_same_fit(zf.coxph(MODEL, data.assign(time=years)), zf.coxph(MODEL, data.assign(time=days)))
+    assert_same_fit(
+        zf.coxph(MODEL, data.assign(time=years)), zf.coxph(MODEL, data.assign(time=days))
+    )
 
 
 def test_time_zero_and_timedeltas(fit, data):
@@ -148,7 +155,10 @@ def test_r_spellings(data):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda x: x.astype(object).mask(x.index == 4, "unknown"), "numeric except for text.*row 4"),
+        (
+            lambda x: x.astype(object).mask(x.index == 4, "unknown"),
+            "numeric except for text.*row 4",
+        ),
         (lambda x: x.astype(str), "numbers stored as text"),
         (lambda x: x.round(2).astype(str) + " kg", "numbers or dates written as text"),
     ],
@@ -170,7 +180,9 @@ def test_constant_or_collinear_covariate(fit, data, extra):
 
 
 @pytest.mark.parametrize("model", [PLAIN, MODEL])
-@pytest.mark.parametrize("split", [lambda d: d.status, lambda d: (d.status == 0) & (d.s == 0), lambda d: d.time < 1])
+@pytest.mark.parametrize(
+    "split", [lambda d: d.status, lambda d: (d.status == 0) & (d.s == 0), lambda d: d.time < 1]
+)
 def test_separation(data, model, split):
     with pytest.warns(zf.ConvergenceWarning, match="for split is unbounded"):
         assert not zf.coxph(f"{model} + split", data.assign(split=1.0 * split(data))).converged
@@ -179,7 +191,9 @@ def test_separation(data, model, split):
 @pytest.mark.parametrize(("scale", "shift"), [(1e9, 0), (1e-9, 0), (1e3, 1e9)])
 def test_extreme_units(fit, data, scale, shift):
     scaled = zf.coxph(MODEL, data.assign(x=data.x * scale + shift))
-    assert [scaled.coef.x * scale, scaled.se.x * scale, scaled.theta] == pytest.approx([fit.coef.x, fit.se.x, fit.theta])
+    assert [scaled.coef.x * scale, scaled.se.x * scale, scaled.theta] == pytest.approx(
+        [fit.coef.x, fit.se.x, fit.theta]
+    )
 
 
 @pytest.mark.parametrize("wild", [1e2, 1e4, -1e4, 1e6, -1e6])
@@ -188,7 +202,9 @@ def test_one_wild_value(data, wild, row):
     ordered = data.sort_values("time").index
     data.loc[ordered[{"first": 0, "middle": 90, "last": -1}[row]], "x"] = wild
     fit = zf.coxph(with_frailty(PLAIN, theta=0.5), data)
-    _, score, information = bruteforce.model_of(fit, data).penalised(bruteforce.point_of(fit), "gamma", 0.5)
+    _, score, information = bruteforce.model_of(fit, data).penalised(
+        bruteforce.point_of(fit), "gamma", 0.5
+    )
     assert fit.converged
     assert np.abs(score / np.sqrt(information.diagonal())).max() < 1e-5
 
@@ -203,7 +219,9 @@ def test_a_value_too_wild_for_a_double_is_named(data):
 def test_very_skewed_covariate(data, power):
     data["x"] = np.exp(power * data.x)
     fit = zf.coxph(with_frailty(PLAIN, theta=0.5), data)
-    _, score, information = bruteforce.model_of(fit, data).penalised(bruteforce.point_of(fit), "gamma", 0.5)
+    _, score, information = bruteforce.model_of(fit, data).penalised(
+        bruteforce.point_of(fit), "gamma", 0.5
+    )
     assert np.abs(score / np.sqrt(information.diagonal())).max() < 1e-5
 
 
@@ -231,7 +249,14 @@ def test_theta_of_zero_is_the_plain_model(data, distribution):
     assert (fit.theta, fit.theta_interval().lower, fit.frailty_test().pvalue) == (0, 0, 1)
     assert set(fit.cluster_effects().frailty) == {1}
     for result in [
-        lambda f: [*f.coef, *f.se, f.aic, f.marginal_loglik, f.concordance, f.form_test("x").pvalue],
+        lambda f: [
+            *f.coef,
+            *f.se,
+            f.aic,
+            f.marginal_loglik,
+            f.concordance,
+            f.form_test("x").pvalue,
+        ],
         lambda f: f.ph_test(),
         lambda f: f.baseline_cumhaz(),
         lambda f: f.predict_survival(data, [1, 2], marginal=True),
@@ -242,7 +267,9 @@ def test_theta_of_zero_is_the_plain_model(data, distribution):
         assert difference(result(fit), result(plain)) < 1e-7
 
 
-@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas, lambda d: pl.from_pandas(d).lazy()])
+@pytest.mark.parametrize(
+    "convert", [pl.from_pandas, pa.Table.from_pandas, lambda d: pl.from_pandas(d).lazy()]
+)
 def test_polars_and_arrow(data, convert):
     data = data.assign(id=data.id.astype(str), w=data.w.map({1: "b", 2: "a", 3: "c"}), z=data.z > 0)
     assert_same_fit(zf.coxph(f"{MODEL} + w", convert(data)), zf.coxph(f"{MODEL} + w", data))
@@ -251,7 +278,10 @@ def test_polars_and_arrow(data, convert):
 def test_limits_are_refused_before_the_work(fit):
     big = zf.simulation.simulate(3001, 2, rng=1)
     for refused, message in [
-        (lambda: zf.coxph("Surv(time, status) ~ frailty(cluster, sparse = FALSE)", big), "3,000 clusters"),
+        (
+            lambda: zf.coxph("Surv(time, status) ~ frailty(cluster, sparse = FALSE)", big),
+            "3,000 clusters",
+        ),
         (lambda: zf.coxph("Surv(time, status) ~ factor(cluster)", big), "limit of 2,000"),
         (lambda: fit.z_residuals(replicates=10**9), "Use at most"),
     ]:

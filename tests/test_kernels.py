@@ -49,7 +49,9 @@ def risk_sets(*slots):
         lambda: risk_sets(1, 0),
         lambda: risk_sets(0, 2),
         lambda: risk_sets(0, 1).sums(np.ones(3)),
-        lambda: PartialLikelihood(risk_sets(0, 1), np.ones((1, 2)), ints(0, 2), 2, np.ones(0), np.ones(0)),
+        lambda: PartialLikelihood(
+            risk_sets(0, 1), np.ones((1, 2)), ints(0, 2), 2, np.ones(0), np.ones(0)
+        ),
         lambda: IntervalSums(ints(0), ints(5), 3),
         lambda: ordering.gather(np.ones(2), ints(2), np.ones(1), 1),
     ],

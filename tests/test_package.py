@@ -10,7 +10,7 @@ import zfrail as zf
 
 
 def test_importing_is_light():
-    code = "import sys, zfrail; print([m for m in ('matplotlib', 'rpy2', 'scipy.stats') if m in sys.modules])"
+    code = "import sys, zfrail; print([*{'matplotlib', 'rpy2', 'scipy.stats'} & {*sys.modules}])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

@@ -20,13 +20,17 @@ PLOTS = {
     "named residuals": lambda fit, z, data, ax: plots.residuals(z, NAME, ax=ax),
     "named deviance": lambda fit, z, data, ax: plots.residuals(fit, NAME, kind="deviance", ax=ax),
     "named boxplots": lambda fit, z, data, ax: plots.boxplots(z, "id", ax=ax),
-    "named histogram": lambda fit, z, data, ax: plots.pvalue_histogram(z.test("aov", by=NAME), ax=ax),
+    "named histogram": lambda fit, z, data, ax: plots.pvalue_histogram(
+        z.test("aov", by=NAME), ax=ax
+    ),
     "named form": lambda fit, z, data, ax: plots.form(fit.form_test(NAME), ax=ax),
     "named schoenfeld": lambda fit, z, data, ax: plots.schoenfeld(fit, NAME, ax=ax),
     "named hazard_ratios": lambda fit, z, data, ax: plots.hazard_ratios(fit, ax=ax),
     "named cluster_effects": lambda fit, z, data, ax: plots.cluster_effects(fit, ax=ax),
-    "named survival": lambda fit, z, data, ax: plots.survival(fit, data[:2].set_axis([f"_{NAME}", "b"]), ax=ax),
-}  # fmt: skip
+    "named survival": lambda fit, z, data, ax: plots.survival(
+        fit, data[:2].set_axis([f"_{NAME}", "b"]), ax=ax
+    ),
+}
 
 
 @pytest.fixture
@@ -65,11 +69,15 @@ def test_lowess_is_a_tricube_local_line(n, tolerance):
     for centre, value in np.transpose(lowess(x, y))[::9]:
         distance = np.abs(x - centre) / np.sort(np.abs(x - centre))[2 * n // 3 - 1]
         weights = np.maximum(1 - distance**3, 0) ** 3
-        assert value == pytest.approx(np.polyfit(x - centre, y, 1, w=weights**0.5)[1], abs=tolerance)
+        assert value == pytest.approx(
+            np.polyfit(x - centre, y, 1, w=weights**0.5)[1], abs=tolerance
+        )
 
 
 def test_many_rows_are_thinned_but_keep_their_extremes(ax):
-    z = zf.coxph(zf.simulation.TRUE_MODEL, zf.simulation.simulate(500, 50, rng=1)).z_residuals(rng=1)
+    z = zf.coxph(zf.simulation.TRUE_MODEL, zf.simulation.simulate(500, 50, rng=1)).z_residuals(
+        rng=1
+    )
     drawn = np.concatenate([line.get_ydata() for line in plots.residuals(z, ax=ax).lines[:2]])
     assert len(drawn) < MAX_POINTS + 50
     assert (drawn.min(), drawn.max()) == (z.values.min(), z.values.max())

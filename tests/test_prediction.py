@@ -29,7 +29,9 @@ def test_the_definitions(data, distribution):
     assert fit.predict_survival(new, TIMES).to_numpy() == pytest.approx(np.exp(-hazard))
 
     at_zero = hazard / np.exp(fit.log_frailty[new.id].to_numpy())[:, None]
-    mean = integrate.quad_vec(lambda u: np.exp(-at_zero * np.exp(u)) * density(u), -200, 200, points=[0])[0]
+    mean = integrate.quad_vec(
+        lambda u: np.exp(-at_zero * np.exp(u)) * density(u), -200, 200, points=[0]
+    )[0]
     marginal = fit.predict_survival(new.drop(columns="id"), TIMES, marginal=True)
     assert marginal.to_numpy() == pytest.approx(mean, abs=1e-7)
 
@@ -38,7 +40,9 @@ def test_marginal_survival_recovers_the_simulated_curve():
     fit = zf.coxph(zf.simulation.TRUE_MODEL, zf.simulation.simulate(4000, 10, rng=1))
     times, new = np.array([2.0, 4, 6]), pd.DataFrame({"x1": [0.5], "x2": 1.0, "x3": 0})
     truth = (1 + 0.5 * 0.007 * times**3 * np.exp(0.5)) ** -2
-    assert fit.predict_survival(new, times, marginal=True).iloc[0].to_numpy() == pytest.approx(truth, abs=0.02)
+    assert fit.predict_survival(new, times, marginal=True).iloc[0].to_numpy() == pytest.approx(
+        truth, abs=0.02
+    )
 
 
 def test_an_unseen_cluster_gets_the_marginal_prediction(fit, data):

@@ -53,7 +53,9 @@ def test_rescaled_covariates(case, power, shift):
     assert_same(found, numbers(case, data))
 
 
-@given(cases, st.sampled_from([np.sqrt, np.log1p, np.square, lambda t: 1e-9 * t, lambda t: 1e9 * t]))
+@given(
+    cases, st.sampled_from([np.sqrt, np.log1p, np.square, lambda t: 1e-9 * t, lambda t: 1e9 * t])
+)
 def test_monotone_changes_of_time(case, change):
     data = sample(case)
     changed = data.assign(time=change(data.time), start=change(data.start))

@@ -23,7 +23,9 @@ def test_it_is_the_same_fit(fit, data, xy):
         fitted = clone(model).fit(x, xy[1])
         assert fitted.coef_ == pytest.approx(fit.coef.to_numpy())
         assert fitted.predict(x) == pytest.approx(fit.linear_predictor.to_numpy())
-        assert fitted.predict_survival(x, [1]) == pytest.approx(fit.predict_survival(data, [1]).to_numpy())
+        assert fitted.predict_survival(x, [1]) == pytest.approx(
+            fit.predict_survival(data, [1]).to_numpy()
+        )
 
 
 def test_cross_validated_pipeline_scores_like_scikit_survival(xy):

@@ -15,7 +15,9 @@ from zfrail.model.engine import Engine
 def numbers(data):
     fit = zf.coxph(zf.simulation.TRUE_MODEL, data)
     z = fit.z_residuals(replicates=6, rng=1, method="posterior")
-    return np.r_[fit.theta, fit.coef, fit.se, fit.log_frailty, z.values.ravel(), z.test("aov").pvalues]
+    return np.r_[
+        fit.theta, fit.coef, fit.se, fit.log_frailty, z.values.ravel(), z.test("aov").pvalues
+    ]
 
 
 def test_any_number_of_threads_gives_the_same_bits():
@@ -28,7 +30,11 @@ def test_any_number_of_threads_gives_the_same_bits():
 
 
 def test_fits_in_parallel_threads_equal_fits_alone():
-    tables = [zf.simulation.simulate(clusters, 40, rng=seed) for seed in range(4) for clusters in (20, 900)]
+    tables = [
+        zf.simulation.simulate(clusters, 40, rng=seed)
+        for seed in range(4)
+        for clusters in (20, 900)
+    ]
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(numbers, tables))
     assert all(map(np.array_equal, together, map(numbers, tables)))

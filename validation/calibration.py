@@ -39,7 +39,9 @@ def trial(design, number, dataset):
             if fit.n <= 5000:
                 pvalues[f"{method} SF"] = z.test("sf").pvalues[0]
         found["warned"] = any(w.category is zf.ReliabilityWarning for w in caught)
-        pvalues["conditional AOV-x"] = z.test("aov", by="x1" if design.omitted else "log(x2)").pvalues[0]
+        pvalues["conditional AOV-x"] = z.test(
+            "aov", by="x1" if design.omitted else "log(x2)"
+        ).pvalues[0]
     return found | {name: pvalue < 0.05 for name, pvalue in pvalues.items()}
 
 
@@ -52,13 +54,17 @@ def markdown(rates, columns):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datasets", type=int, default=2000, help="a quarter for the largest design")
+    parser.add_argument(
+        "--datasets", type=int, default=2000, help="a quarter for the largest design"
+    )
     datasets, found = parser.parse_args().datasets, {}
     with Parallel(-1) as pool:
         for number, (name, design) in enumerate((TRUE_MODELS | FAULTS).items()):
             print(name, file=sys.stderr, flush=True)
             count = datasets // 4 if design.clusters >= LARGE_CLUSTERS else datasets
-            found[name] = pd.DataFrame(pool(delayed(trial)(design, number, k) for k in range(count))).mean()
+            found[name] = pd.DataFrame(
+                pool(delayed(trial)(design, number, k) for k in range(count))
+            ).mean()
     rates = pd.DataFrame(found).T
     ours = ["diagnose", "withheld", "form x₁", "form x₂"]
     residuals = ["conditional SF", "conditional AOV-LP", "conditional AOV-x", "warned"]

@@ -13,7 +13,9 @@ BOTH = (False, True)
 
 
 @pytest.mark.parametrize(
-    "case", grid(distribution=DISTRIBUTIONS, sparse=BOTH, start=BOTH, strata=BOTH, offset=BOTH), ids=label
+    "case",
+    grid(distribution=DISTRIBUTIONS, sparse=BOTH, start=BOTH, strata=BOTH, offset=BOTH),
+    ids=label,
 )
 def test_converged_r_agrees(case, agree):
     formula = with_frailty(model_text(**case), case["distribution"], case["sparse"])
@@ -23,7 +25,9 @@ def test_converged_r_agrees(case, agree):
     agree("zf.r.compare", table[OURS], table[TIGHT])
 
 
-@pytest.mark.parametrize("right", ["x + z", "frailty(id)", "x + frailty(s)", "x + frailty(id, df = 3)"])
+@pytest.mark.parametrize(
+    "right", ["x + z", "frailty(id)", "x + frailty(s)", "x + frailty(id, df = 3)"]
+)
 def test_other_kinds_of_model(right, agree):
     table = zf.r.compare(zf.coxph(f"Surv(time, status) ~ {right}", clustered(1, 15, 12))).table
     agree("zf.r.compare", table[OURS], table[TIGHT])

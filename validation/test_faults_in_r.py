@@ -15,7 +15,10 @@ def r_fit(model, data, ties, weighted):
 
 
 def test_weights_differ_from_repeated_rows():
-    weighted, long = r_fit(MODEL, DATA, "breslow", True), r_fit(MODEL, repeated(DATA), "breslow", False)
+    weighted, long = (
+        r_fit(MODEL, DATA, "breslow", True),
+        r_fit(MODEL, repeated(DATA), "breslow", False),
+    )
     assert difference(weighted["coef"], long["coef"]) < 1e-6
     assert difference(weighted["frailty_se"], long["frailty_se"]) > 1e-3
     assert difference(weighted["marginal_loglik"], long["marginal_loglik"]) > 1e-3
@@ -23,7 +26,9 @@ def test_weights_differ_from_repeated_rows():
 
 def test_a_start_of_zero_changes_a_weighted_efron_fit():
     entering = r_fit("Surv(0 * time, time, status) ~ x + z", DATA, "efron", True)
-    assert difference(entering["log_frailty"], r_fit(MODEL, DATA, "efron", True)["log_frailty"]) > 1e-2
+    assert (
+        difference(entering["log_frailty"], r_fit(MODEL, DATA, "efron", True)["log_frailty"]) > 1e-2
+    )
 
 
 def test_stratified_martingale_residuals_do_not_sum_to_zero():

@@ -33,4 +33,9 @@ def test_frailty_alone(case, agree):
 def test_theta_for_a_given_df(case, agree):
     model, data = "Surv(time, status) ~ x + z", table("kidney", False)
     fit = zf.coxph(with_frailty(model, **case, df=6), data)
-    agree("theta, given df", fit.theta, live.call("r_theta", model, data, "efron", *case.values(), 6), 1e-4)
+    agree(
+        "theta, given df",
+        fit.theta,
+        live.call("r_theta", model, data, "efron", *case.values(), 6),
+        1e-4,
+    )

@@ -22,7 +22,9 @@ def fitted(case, theta=None):
     data, formula = table(case["data"], case["start"]), model_text(**case)
     if "distribution" in case:
         formula = with_frailty(formula, case["distribution"], case.get("sparse"), theta)
-    return data, zf.coxph(formula, data, ties=case["ties"], weights="w" if case["weights"] else None)
+    return data, zf.coxph(
+        formula, data, ties=case["ties"], weights="w" if case["weights"] else None
+    )
 
 
 def brute_force(case, fit, data):
@@ -35,14 +37,18 @@ def test_at_fixed_theta(case, agree):
     data, fit = fitted(case, THETA)
     ours, model = quantities(fit), model_text(**case)
     frailty = case["distribution"], case["sparse"], THETA
-    if case["weights"] and case["start"] and case["ties"] == "efron":
-        # R's whole fit is wrong here: see test_faults_in_r.
+    # With weights R's sparse iteration can diverge. The estimates do not depend on the convention.
+    in_r = case["distribution"], case["sparse"] and not case["weights"], THETA
+    wrong = case["weights"] and case["start"] and case["ties"] == "efron"  # see test_faults_in_r
+    theirs = (
+        {}
+        if wrong
+        else live.call("r_quantities", model, data, case["ties"], case["weights"], *in_r)
+    )
+    if wrong or "stalled" in theirs:
         for name, values in brute_force(case, fit, data).quantities(*frailty).items():
             agree(f"{name} (brute force)", ours[name], values)
         return
-    # With weights R's sparse iteration can diverge. The estimates do not depend on the convention.
-    in_r = case["distribution"], case["sparse"] and not case["weights"], THETA
-    theirs = live.call("r_quantities", model, data, case["ties"], case["weights"], *in_r)
     assert list(fit.coef.index) == theirs.pop("names")
     faulty = (CRITERION | (VARIANCES if case["sparse"] else set())) if case["weights"] else set()
     for name in theirs.keys() - faulty:
@@ -58,18 +64,25 @@ def test_at_fixed_theta(case, agree):
 
 
 @pytest.mark.parametrize("case", CASES, ids=label)
+@pytest.mark.filterwarnings("ignore::zfrail.ConvergenceWarning")
 def test_theta_solves_the_criterion(case, agree):
     data, fit = fitted(case)
-    assert fit.converged
-    rule = case["distribution"], case["sparse"]
-    if case["weights"] and case["ties"] == "efron":
-        bounds = fit.theta / 1.5 + 1e-6, 1.4 * fit.theta + 1e-3
-        agree("theta (brute force)", fit.theta, brute_force(case, fit, data).best_theta(*rule, bounds), 1e-4)
+    distribution, sparse = case["distribution"], case["sparse"]
+    fallback = distribution != "gamma" and "sparse approximation fails" in str(fit)
+    if fallback or (case["weights"] and case["ties"] == "efron"):
+        slow, rule = brute_force(case, fit, data), "fallback" if fallback else sparse
+        best = slow.best_theta(distribution, rule, (fit.theta / 1.5 + 1e-6, 1.4 * fit.theta + 1e-3))
+        if not fit.converged:
+            assert best > 1.2 * fit.theta  # the criterion is indeed still rising
+            return
+        agree(f"theta (brute force{', sparse fallback' * fallback})", fit.theta, best, 1e-4)
         return
     data, model = repeated(data) if case["weights"] else data, model_text(**case)
-    best = live.call("r_theta", model, data, case["ties"], *rule)
-    agree(f"theta, {case['distribution']}", fit.theta, best, 1e-4)
-    if case["distribution"] == "gamma":
+    best = live.call("r_theta", model, data, case["ties"], distribution, sparse)
+    assert fit.converged == np.isfinite(best)
+    if fit.converged:
+        agree(f"theta, {distribution}", fit.theta, best, 1e-4)
+    if distribution == "gamma":
         shortfall = live.call("r_default_marginal", model, data, case["ties"]) - fit.marginal_loglik
         agree("marginal_loglik below default R's", np.maximum(shortfall, 0), 0)
 
@@ -84,7 +97,9 @@ def test_plain_cox(case, agree):
     if case["weights"]:
         # R scales by the number of event rows, and zfrail by their total weight.
         gain = data.w @ data.status / data.status.sum()
-        theirs["scaled_schoenfeld"] = (theirs["scaled_schoenfeld"] - theirs["coef"]) * gain + theirs["coef"]
+        theirs["scaled_schoenfeld"] = (
+            theirs["scaled_schoenfeld"] - theirs["coef"]
+        ) * gain + theirs["coef"]
     for name, values in theirs.items():
         agree(name, ours[name], values)
 
@@ -92,7 +107,9 @@ def test_plain_cox(case, agree):
 UNWEIGHTED = LAYOUTS | {"weights": [False]}
 
 
-@pytest.mark.parametrize("case", grid(data=DATASETS, distribution=DISTRIBUTIONS, **UNWEIGHTED), ids=label)
+@pytest.mark.parametrize(
+    "case", grid(data=DATASETS, distribution=DISTRIBUTIONS, **UNWEIGHTED), ids=label
+)
 def test_residuals_by_column(case, agree):
     data, fit = fitted(case, THETA)
     ours = extras(fit, data, case["strata"])

@@ -33,6 +33,11 @@ def product(left: Floats, right: Floats) -> Any:
     return np.einsum(f"{'ij'[-left.ndim :]},{'jk'[: right.ndim]}", left, right)
 
 
+def sum_by(codes: Ints, values: Floats, length: int = 0) -> Floats:
+    """The values' total for each code."""
+    return np.asarray(np.bincount(codes, values, length), float)
+
+
 def blocks(total: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover range(total)."""
     size = max(size, 1)

@@ -71,11 +71,15 @@ class Diagnosis(Printable):
         if problems:
             lines = [f"The model does not fit: {plural(len(problems), 'problem')} in {ran}."]
         else:
-            lines = ["No verdict." if len(withheld) == len(checks) else f"No problem found in {ran}."]
+            lines = [
+                "No verdict." if len(withheld) == len(checks) else f"No problem found in {ran}."
+            ]
         problems.sort(key=lambda check: (check.alternatives is None, check.pvalue))
         lines += [check.note for check in problems]
         if len(problems) > 1 and problems[0].check == FORM:
-            lines.append("One wrong form can set off other checks. Mend it first, and run them again.")
+            lines.append(
+                "One wrong form can set off other checks. Mend it first, and run them again."
+            )
         for reason in dict.fromkeys(check.note for check in withheld):
             affected = [f"{c.check} {c.term}".strip() for c in withheld if c.note == reason]
             named = "" if len(affected) == len(checks) else f"Withheld: {', '.join(affected)}. "

@@ -76,7 +76,7 @@ class CoxFit(Printable):
 
     @property
     def marginal_loglik(self) -> float:
-        """R's I-likelihood for gamma frailties; a Laplace approximation for the others."""
+        """R's I-likelihood for gamma frailties; Laplace's for gaussian, and by quadrature for t."""
         return self._estimate.marginal_loglik
 
     @property
@@ -125,7 +125,9 @@ class CoxFit(Printable):
     def concordance(self) -> float:
         """Harrell's C within strata. As in R it uses the fitted frailties, so it flatters."""
         fitted = self._estimate
-        return inference.concordance(fitted.timeline, fitted.linear_predictor(), fitted.design.weights)
+        return inference.concordance(
+            fitted.timeline, fitted.linear_predictor(), fitted.design.weights
+        )
 
     def summary(self, *, level: float = 0.95) -> Summary:
         """The regression table, with intervals at the given level."""
@@ -292,7 +294,9 @@ class CoxFit(Printable):
         """
         method = choice("method", method, ("predictive", "conditional"))
         replicates = randomised.checked_replicates(replicates, self.n)
-        return crossvalidation.cv_residuals(self._estimate, folds, method, replicates, generator(rng))
+        return crossvalidation.cv_residuals(
+            self._estimate, folds, method, replicates, generator(rng)
+        )
 
     def censored_sf_test(self) -> HypothesisTest:
         """The paper's CZ-CSF: a Shapiro-Francia test of the censored Z-residuals."""

@@ -74,7 +74,9 @@ def coxph_arrays(
     """
     frailty = frailty_options(distribution, theta, df, sparse)
     if cluster is None and (frailty != frailty_options()):
-        raise OptionError("distribution, theta, df and sparse describe a frailty: pass cluster too.")
+        raise OptionError(
+            "distribution, theta, df and sparse describe a frailty: pass cluster too."
+        )
     arrays = {
         "time": time, "status": status, "start": start, "cluster": cluster, "strata": strata,
         "offset": offset, "weights": weights,

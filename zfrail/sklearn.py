@@ -76,7 +76,9 @@ class FrailtyCox(BaseEstimator):
         """Fit the model. `y` has two fields: whether the row is an event, and its time."""
         covariates, cluster = self._split(X)
         options = {key: value for key, value in self.get_params().items() if key != "cluster"}
-        self.fit_ = coxph_arrays(*_outcome(y), covariates, cluster, weights=sample_weight, **options)
+        self.fit_ = coxph_arrays(
+            *_outcome(y), covariates, cluster, weights=sample_weight, **options
+        )
         self.coef_, self.theta_ = self.fit_.coef.to_numpy(), self.fit_.theta
         self.n_features_in_ = np.shape(X)[1]
         return self
@@ -102,7 +104,7 @@ class FrailtyCox(BaseEstimator):
 
 
 def _outcome(y: Any) -> tuple[Floats, Any]:
-    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
+    fields: tuple[str, ...] = getattr(getattr(y, "dtype", None), "names", None) or ()
     if len(fields) != 2 or y.dtype[0].kind != "b":
         raise DataError(
             "y must be a structured array of a boolean event and a time, as from "

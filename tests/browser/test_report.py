@@ -10,7 +10,9 @@ import pytest
 
 import zfrail as zf
 
-MARKUP = "<img src=x onerror=\"document.title='ran'\"></td></pre><script>document.title='ran'</script>"
+MARKUP = (
+    "<img src=x onerror=\"document.title='ran'\"></td></pre><script>document.title='ran'</script>"
+)
 # The report forbids scripts, so it is measured from a page that frames it.
 FRAME = """<iframe src="report.html" style="width: {width}px; height: 800px; border: 0"></iframe>
 <script>onload = () => {{
@@ -32,7 +34,11 @@ def look(diagnosis, folder, width):
     diagnosis.to_html(folder / "report.html")
     (folder / "frame.html").write_text(FRAME.format(width=width))
     options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
-    options += ["--allow-file-access-from-files", f"--user-data-dir={folder / 'profile'}", "--dump-dom"]
+    options += [
+        "--allow-file-access-from-files",
+        f"--user-data-dir={folder / 'profile'}",
+        "--dump-dom",
+    ]
     page = subprocess.run(
         [browser, *options, (folder / "frame.html").as_uri()],
         capture_output=True, check=True, text=True, timeout=120,

@@ -21,10 +21,13 @@ def frailty_models(data):
             for layout in (LAYOUTS[0], LAYOUTS[1 + (at + sparse) % 2]):
                 model, rule = (model_text(**layout), data, layout["ties"]), (distribution, sparse)
                 yield {
-                    "layout": layout, "distribution": distribution, "sparse": sparse, "theta": THETA,
+                    "layout": layout,
+                    "distribution": distribution,
+                    "sparse": sparse,
+                    "theta": THETA,
                     "values": live.call("r_quantities", *model, False, *rule, THETA),
                     "best_theta": live.call("r_theta", *model, *rule),
-                }  # fmt: skip
+                }
 
 
 def plain_models(data):
@@ -52,12 +55,16 @@ def rounded(array):
 if __name__ == "__main__":
     data, text = clustered(3, 10, 6).round(4), labelled().round(4)
     record = {
-        "made_with": live.robjects.r('paste(R.version.string, "survival", packageVersion("survival"))')[0],
+        "made_with": live.robjects.r(
+            'paste(R.version.string, "survival", packageVersion("survival"))'
+        )[0],
         "data": data.to_dict("list"),
         "labelled": text.to_dict("list"),
         "frailty": list(frailty_models(data)),
         "plain": list(plain_models(data)),
-        "formulas": {f: live.call("r_formula", f"Surv(time, status) ~ {f}", text) for f in FORMULAS},
+        "formulas": {
+            f: live.call("r_formula", f"Surv(time, status) ~ {f}", text) for f in FORMULAS
+        },
         "tests": list(normal_samples()),
     }
     (REFERENCE / "r_values.json").write_text(json.dumps(record, default=rounded) + "\n")

@@ -32,6 +32,8 @@ r_held <- function(fit, eta, ties) {
 r_quantities <- function(model, data, ties, weighted, distribution, sparse, theta) {
   frailty <- frailty_at(distribution, sparse, theta)
   fit <- r_fit(model, frailty, data, ties, weighted)
+  # Where the t penalty is not convex, R can drop a pivot and never reach the optimum.
+  if (distribution == "t" && !sparse && any(diag(fit$var) == 0)) return(list(stalled = TRUE))
   plain <- r_fit(model, NULL, data, ties, weighted, tight = FALSE)
   x <- if (length(coef(plain))) model.matrix(plain) else matrix(0, nrow(data), 0)
   own <- seq_len(ncol(x))
@@ -96,10 +98,33 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
     fit <- at(theta)
     if (distribution == "gamma") fit$history[[1]]$c.loglik else fit$loglik[2] - frailty_df(fit)
   }
+  height <- function(theta) tryCatch(criterion(theta), error = function(e) -Inf)
   grid <- c(1e-5, 0.01 * 2^(0:10))
-  best <- which.max(sapply(grid, criterion))
-  around <- grid[c(max(best - 1, 1), min(best + 1, length(grid)))]
-  optimize(criterion, around, maximum = TRUE, tol = 1e-6)$maximum
+  heights <- sapply(grid, height)
+  while (which.max(heights) == length(grid)) {
+    if (max(grid) > 5000) return(Inf)
+    grid <- c(grid, 2 * max(grid))
+    heights <- c(heights, height(max(grid)))
+  }
+  repeat {
+    best <- which.max(heights)
+    around <- grid[c(max(best - 1, 1), min(best + 1, length(grid)))]
+    theta <- optimize(criterion, around, maximum = TRUE, tol = 1e-6)$maximum
+    if (distribution == "gamma" || !sparse || r_sparse_is_usable(model, data, ties, distribution, theta)) {
+      return(theta)
+    }
+    # Where the sparse matrix turns singular its df has a pole, which is no optimum. Look below it.
+    below <- grid < theta / 1.2
+    grid <- c(grid[below], theta / 1.2)
+    heights <- c(heights[below], height(theta / 1.2))
+  }
+}
+
+# Whether R's sparse standard errors are real, and within twice its exact ones.
+r_sparse_is_usable <- function(model, data, ties, distribution, theta) {
+  variances <- function(sparse) diag(r_fit(model, frailty_at(distribution, sparse, theta), data, ties, FALSE)$var)
+  sparse <- variances(TRUE)
+  all(sparse > 0 & sparse <= 4 * variances(FALSE)[seq_along(sparse)])
 }
 
 r_default_marginal <- function(model, data, ties) {

@@ -66,10 +66,14 @@ def parser() -> ArgumentParser:
     command("fit", commands.fit, "fit a model to a data file")
 
     add = command("diagnose", commands.diagnose, "fit a model and check it").add_argument
-    add("--seed", type=int, metavar="N", help="repeat an earlier run (default: a new seed, printed)")
+    add(
+        "--seed", type=int, metavar="N", help="repeat an earlier run (default: a new seed, printed)"
+    )
     add("--html", type=Path, metavar="report.html", help="write a self-contained report")
 
-    add = command("study", commands.study, "run or resume the paper's simulation study").add_argument
+    add = command(
+        "study", commands.study, "run or resume the paper's simulation study"
+    ).add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--datasets", type=int, default=1000, metavar="N", help="data sets a cell (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")

@@ -70,5 +70,7 @@ def study(options: Namespace) -> None:
     print("Rejected at 5%, averaged over the cluster sizes:\n")
     print(text_table([["model", "censored", *means.columns], *rows]))
     fits = rates[rates.test == rates.test.iloc[0]]
-    print(f"\n{fits.failed.sum():,} of {fits.datasets.sum():,} fits failed; the rates leave them out.")
+    print(
+        f"\n{fits.failed.sum():,} of {fits.datasets.sum():,} fits failed; the rates leave them out."
+    )
     print(f"The full table and the figures are in {options.out}.")

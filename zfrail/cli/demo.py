@@ -14,7 +14,8 @@ from ..fit import CoxFit
 from ..fitting import coxph
 from .progress import say
 
-SEED, REPLICATES = 0, 1000
+# p_min varies between seeds. With this one, all eight values are near their medians.
+SEED, REPLICATES = 3, 1000
 # The paper's rule of thumb is 0.25. A sentence of rejection asks for more.
 CLEAR = 0.001
 
@@ -64,12 +65,16 @@ def _estimates(name: str, fit: CoxFit) -> str:
 
 def _p_mins(fit: CoxFit, by: str) -> list[float]:
     z = fit.z_residuals(replicates=REPLICATES, rng=SEED)
-    return [test.p_min for test in (z.test("sw"), z.test("sf"), z.test("aov"), z.test("aov", by=by))]
+    return [
+        test.p_min for test in (z.test("sw"), z.test("sf"), z.test("aov"), z.test("aov", by=by))
+    ]
 
 
 def run(options: Namespace) -> None:
     example = _example()
-    fits = {name: coxph(example.formula.format(t), example.data) for name, t in example.terms.items()}
+    fits = {
+        name: coxph(example.formula.format(t), example.data) for name, t in example.terms.items()
+    }
     print(f"{example.introduction}\n\nTable 1. Estimates\n")
     print("\n\n".join(_estimates(name, fit) for name, fit in fits.items()))
 

@@ -45,6 +45,8 @@ class Counter:
         elif done < total:
             if now - self.said < (PATIENCE if sys.stderr.isatty() else INTERVAL):
                 return
-            left = f", about {(now - self.started) * (total - done) / (done - self.first):.0f} s left"
+            left = (
+                f", about {(now - self.started) * (total - done) / (done - self.first):.0f} s left"
+            )
         self.said = now
         say(f"{done:,} of {total:,} {self.noun} done{left}")

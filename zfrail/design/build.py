@@ -89,7 +89,7 @@ def evaluate_right_side(
     return given, variables, missing
 
 
-def _prefixed(name: str, values: Any) -> pd.Categorical:
+def _prefixed(name: str, values: Any) -> Any:
     codes, labels = encode(values)
     return pd.Categorical.from_codes(codes, pd.Index([f"{name}={level_name(x)}" for x in labels]))
 

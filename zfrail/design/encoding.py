@@ -80,7 +80,8 @@ def learn_encoding(terms: tuple[Term, ...], values: dict[Node, Any], index: pd.I
     levels = {
         node: _levels(node, value, index) for node, value in values.items() if is_categorical(value)
     }
-    all_parts, names, columns_of = [], [], {}
+    names: list[str] = []
+    all_parts, columns_of = [], {}
     earlier: list[set[Node]] = [set(), *({node} for node in values if is_call(node, "strata"))]
     for term in terms:
         parts = []

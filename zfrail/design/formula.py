@@ -163,7 +163,7 @@ def _expand(right: Node, others: list[Name]) -> list[Term]:
 
     by_stand_in = {stand_in: node for node, stand_in in variables.items()}
     try:
-        expanded = list(formulaic.Formula(text))  # type: ignore[call-overload]
+        expanded = list(formulaic.Formula(text))
     except (formulaic.errors.FormulaicError, RecursionError):
         raise FormulaError(f"Cannot expand {right}. Arithmetic goes inside I().") from None
     stand_ins = [[f.expr for f in term.factors if f.expr in by_stand_in] for term in expanded]

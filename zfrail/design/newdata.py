@@ -37,7 +37,7 @@ def read_new_rows(design: Design, data: Any, arrays: dict[str, Any], clustered: 
         raise OptionError("For a fit from a formula, put cluster, strata and offset in newdata.")
     else:
         index, columns, given = _from_table(design.source, to_pandas(data), clustered)
-    complete = ~np.isnan(columns).any(axis=0)
+    complete = ~is_missing(columns.T)
     offset = strata = cluster = None
     if design.offset is not None:
         offset = as_numbers(given["offset"].values, given["offset"].name, index)

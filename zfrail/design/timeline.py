@@ -31,7 +31,9 @@ class Timeline(Frozen):
         if strata is None:
             return np.searchsorted(self.times, times, "right") - 1
         # Complex numbers sort by their real part, then their imaginary part.
-        found = np.searchsorted(self.time_strata + 1j * self.times, strata + 1j * times, "right") - 1
+        found = (
+            np.searchsorted(self.time_strata + 1j * self.times, strata + 1j * times, "right") - 1
+        )
         return np.where(self.time_strata[found] == strata, found, -1)
 
 

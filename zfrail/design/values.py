@@ -85,7 +85,7 @@ def is_categorical(value: Any) -> bool:
 
 def is_missing(value: Any) -> Flags:
     absent = np.asarray(pd.isna(value))
-    return absent.any(axis=1) if absent.ndim == 2 else absent
+    return np.asarray(absent.any(axis=1)) if absent.ndim == 2 else absent
 
 
 def as_numbers(value: Any, name: str, index: pd.Index | None = None) -> Floats:

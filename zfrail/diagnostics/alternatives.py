@@ -44,7 +44,11 @@ def continuous_variables(design: Design) -> list[Continuous]:
             shown = nodes[0] if len(nodes) == 1 else base
             term = shown.name if isinstance(shown, Name) else str(shown)
             found.append(Continuous(term, str(base), values[:, 0] if values.ndim == 2 else values))
-    return [one for one in found if np.any((one.values > one.values.min()) & (one.values < one.values.max()))]
+    return [
+        one
+        for one in found
+        if np.any((one.values > one.values.min()) & (one.values < one.values.max()))
+    ]
 
 
 def _underlying(node: Node, evaluator: Evaluator) -> Node:
@@ -81,7 +85,9 @@ def rank_forms(fitted: Estimate, variable: Continuous) -> pd.DataFrame:
     """The fitted form and its rivals, best first: by marginal likelihood less 1 per column."""
     design = fitted.design
     own = columns_following(design.columns, variable.values)
-    rows = [("as fitted", variable.term, int(np.sum(own & ~fitted.aliased)), fitted.marginal_loglik)]
+    rows = [
+        ("as fitted", variable.term, int(np.sum(own & ~fitted.aliased)), fitted.marginal_loglik)
+    ]
     for form, (term, columns) in _candidates(variable).items():
         if term in (variable.term, f"`{variable.term}`"):
             continue

@@ -43,7 +43,9 @@ class Check:
 
     @property
     def verdict(self) -> str:
-        return "withheld" if math.isnan(self.pvalue) else "problem" if self.adjusted < LEVEL else "ok"
+        return (
+            "withheld" if math.isnan(self.pvalue) else "problem" if self.adjusted < LEVEL else "ok"
+        )
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,10 @@ def _outliers(fitted: Estimate) -> list[Check]:
     seen, cluster = exposure_of(fitted), fitted.design.cluster
     tables = [(ROWS, "", outliers.outlying_rows(fitted, seen))]
     if cluster is not None:
-        tables.append((CLUSTERS, cluster.name, outliers.outlying_clusters(fitted, seen, cluster.labels)))
-    return [Check(*row, float(table.pvalue.iloc[0]), evidence=table) for *row, table in tables]  # type: ignore[misc]
+        tables.append(
+            (CLUSTERS, cluster.name, outliers.outlying_clusters(fitted, seen, cluster.labels))
+        )
+    return [Check(name, term, float(t.pvalue.iloc[0]), evidence=t) for name, term, t in tables]
 
 
 def _explained(check: Check, fitted: Estimate, variable: Continuous | None) -> Check:

@@ -50,7 +50,7 @@ def _refit(whole: Estimate, training: Flags) -> Estimate:
 
 
 def _held_out_hazard(whole: Estimate, fitted: Estimate, rows: Ints) -> Floats:
-    """(2, rows) at u = 0. An event between two training events may lie anywhere in the next jump."""
+    """(2, rows) at u = 0. An event between training events may lie anywhere in the next jump."""
     design, timeline, baseline = whole.design, fitted.timeline, Baseline(fitted, "efron")
     strata = None if design.strata is None else design.strata.codes[rows]
     stop, status = whole.timeline.stop[rows], design.status[rows]
@@ -97,7 +97,9 @@ def cv_residuals(
                 fitted.prior, hazard, seen.events[codes], seen.exposure[codes]
             )
     if failed:
-        warn(f"{plural(failed, 'refit')} of {fold.max() + 1:,} did not converge.", ConvergenceWarning)
+        warn(
+            f"{plural(failed, 'refit')} of {fold.max() + 1:,} did not converge.", ConvergenceWarning
+        )
     z = across_jumps(log_survival, design.status, uniforms(replicates, design.n, rng))
     covariates = Covariates.of(whole, whole.fixed_predictor())
     doubts = doubts_about(whole, method)

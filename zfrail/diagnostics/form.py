@@ -61,7 +61,9 @@ class FormTest(Printable):
 
     def __str__(self) -> str:
         note = " (tied times imputed)" * self.imputed
-        return f"Form of {self.name}: {format_number(self.statistic)}, {p_equals(self.pvalue)}{note}"
+        return (
+            f"Form of {self.name}: {format_number(self.statistic)}, {p_equals(self.pvalue)}{note}"
+        )
 
 
 def form_test(fitted: Estimate, by: Any) -> FormTest:

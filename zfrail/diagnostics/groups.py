@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, sum_by
 from ..design.functions import equal_width_breaks
 from ..errors import DataError
 
@@ -32,9 +32,7 @@ class _Grouped:
         self.means = self.sums(z) / np.maximum(self.sizes, 1)
 
     def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.cells, values.ravel(), self.shape[0] * self.shape[1]).reshape(
-            self.shape
-        )
+        return sum_by(self.cells, values.ravel(), self.shape[0] * self.shape[1]).reshape(self.shape)
 
 
 def anova(z: Floats, codes: Ints) -> tuple[Floats, Floats]:

@@ -117,7 +117,7 @@ def jarque_bera(z: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
 
 
 def _plotting_positions(observed: Floats, censored: Floats) -> Floats:
-    """Hirsch and Stedinger's, for sorted values. The censored values cut the line into stretches."""
+    """Hirsch and Stedinger's, for sorted values. Censored values cut the line into stretches."""
     cuts = np.unique(censored)
     stretch = np.searchsorted(cuts, observed)
     inside = np.bincount(stretch, minlength=len(cuts) + 1)
@@ -126,7 +126,9 @@ def _plotting_positions(observed: Floats, censored: Floats) -> Floats:
     after = np.cumprod(beyond / np.maximum(inside + beyond, 1))
     before = np.append(1, after[:-1])
     rank = np.arange(1, len(observed) + 1) - (passed - inside)[stretch]
-    return 1 - before[stretch] + (before - after)[stretch] * (rank - 3 / 8) / (inside[stretch] + 1 / 4)
+    return (
+        1 - before[stretch] + (before - after)[stretch] * (rank - 3 / 8) / (inside[stretch] + 1 / 4)
+    )
 
 
 def censored_shapiro_francia(values: Floats, status: Flags) -> tuple[float, float]:

@@ -31,7 +31,9 @@ def outlying_rows(fitted: Estimate, seen: Exposure) -> pd.DataFrame:
     before, after = predictive_log_survival(fitted, seen)
     early = np.where(design.status, -np.expm1(after), 1)
     count = design.n if weights is None or np.any(weights % 1) else weights.sum()
-    return _most_extreme(early, np.exp(before), count, design.index, ("early event", "long survival"))
+    return _most_extreme(
+        early, np.exp(before), count, design.index, ("early event", "long survival")
+    )
 
 
 def outlying_clusters(fitted: Estimate, seen: Exposure, labels: pd.Index) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def time_scale(estimate: Estimate, transform: str, times: Floats) -> Floats:
         leaving = np.bincount(at, weights)
         scale = np.cumsum(leaving) - leaving / 2
     else:
-        entry = np.zeros(design.n)
+        entry = np.zeros(design.n, np.intp)
         if timeline.start is not None:
             entry = np.searchsorted(distinct, timeline.start, "right")
         spans = IntervalSums(entry.astype(np.intc), (at + 1).astype(np.intc), len(distinct))

@@ -115,7 +115,9 @@ def z_residuals(
     rows = len(as_column(log_survival, "log_survival"))
     if not rows or (table is not None and len(table) != rows):
         raise DataError(f"log_survival has {rows:,} values; it needs one for each row of the data.")
-    indexed = [v.index for v in (table, log_survival, status) if isinstance(v, pd.Series | pd.DataFrame)]
+    indexed = [
+        v.index for v in (table, log_survival, status) if isinstance(v, pd.Series | pd.DataFrame)
+    ]
     index = next((found for found in indexed if len(found) == rows), pd.RangeIndex(rows))
     logs = as_numbers(aligned(log_survival, "log_survival", index), "log_survival", index)
     events, _ = read_status(Column("status", aligned(status, "status", index)), "time", index)

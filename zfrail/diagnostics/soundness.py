@@ -23,7 +23,7 @@ def doubts_about(fitted: Estimate, method: str) -> Doubts:
     if method == "conditional":
         # The paper's residual charges a tied event the whole jump.
         hazards, weights = tied_hazards(fitted)
-        coarse |= weights @ hazards**2 > MAX_RESIDUAL_DISTORTION
+        coarse |= float(weights @ hazards**2) > MAX_RESIDUAL_DISTORTION
         if fitted.frailty_df > MAX_ABSORBED * math.sqrt(fitted.design.status.sum()):
             overall.append(
                 "The clusters are small, so the fitted frailties have absorbed the rows' own "

@@ -92,7 +92,9 @@ class ZResiduals(Frozen, Printable):
         name, bins = choice("name", name, [*_OVERALL, *_GROUPED]), count("bins", bins, 2)
         if name in _OVERALL:
             if by is not None:
-                raise OptionError(f'"{name}" tests all rows together; by= is for "aov", "bartlett".')
+                raise OptionError(
+                    f'"{name}" tests all rows together; by= is for "aov", "bartlett".'
+                )
             result = self._run(f"Z-{name.upper()}", lambda part: _OVERALL[name](self._z[part]))
         else:
             by = "lp" if by is None and self._covariates.predictor is not None else by

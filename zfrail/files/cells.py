@@ -39,7 +39,7 @@ class TextColumn:
         self.present = [cell for cell in self.cells if cell is not None]
 
     def place(self, cell: str) -> str:
-        first = np.argmax(self.codes == self.cells.index(cell))
+        first = int(np.argmax(self.codes == self.cells.index(cell)))
         return f"{cell!r} in {self.name}, row {self.lines[first]}"
 
     def witness(self, mark: str, certain: bool = True) -> str | None:
@@ -59,7 +59,9 @@ class TextColumn:
             if dates.notna().sum() == len(self.present):
                 return dates.to_numpy()[self.codes]
         is_number, table = _NUMBER[mark].fullmatch, _TO_PYTHON[mark]
-        numbers = [cell.translate(table) if cell and is_number(cell) else None for cell in self.cells]
+        numbers = [
+            cell.translate(table) if cell and is_number(cell) else None for cell in self.cells
+        ]
         if len(numbers) - numbers.count(None) == len(self.present):
             return self._numbers(numbers)[self.codes]
         self._warn_of_case()
@@ -68,7 +70,9 @@ class TextColumn:
             cell if number is None or number.isdecimal() else f"{float(number):.15g}"
             for cell, number in zip(self.cells, numbers, strict=True)
         ]
-        return np.array(labels if len(set(labels)) == len(set(self.cells)) else self.cells, object)[self.codes]
+        return np.array(labels if len(set(labels)) == len(set(self.cells)) else self.cells, object)[
+            self.codes
+        ]
 
     def _numbers(self, numbers: list[str | None]) -> Any:
         values = np.array([np.nan if text is None else float(text) for text in numbers])

@@ -40,7 +40,9 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
         raise OptionError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
         if encoding is not None:
-            raise DataError(f"The file is not valid {encoding} ({error}). Give --encoding.") from None
+            raise DataError(
+                f"The file is not valid {encoding} ({error}). Give --encoding."
+            ) from None
     # The five bytes that Windows-1252 lacks stay distinct, so that no two labels merge.
     return content.decode("cp1252", "backslashreplace"), True
 
@@ -106,6 +108,10 @@ def _body(
         joined = "".join(row)
         if not joined.strip() or (len(row) == 1 and joined.startswith("#")):
             continue
+        if "\n" in joined and any(
+            cell.count(delimiter) >= named - 1 and "\n" in cell for cell in row
+        ):
+            raise DataError(f"A quote in line {line} is left open, and swallows the next rows.")
         # Rows may all end in a delimiter, but one that is longer than the rest has slipped.
         width = width or max(len(row), len(header))
         spilt = len(row) > width or (len(row) > len(header) and "".join(row[len(header) :]).strip())
@@ -115,8 +121,6 @@ def _body(
                 f"{delimiter.join(row)[:60]!r}. Remove notes, quote values that hold "
                 f"{delimiter!r}, and give every column a name."
             )
-        if "\n" in joined and any(cell.count(delimiter) >= named - 1 and "\n" in cell for cell in row):
-            raise DataError(f"A quote in line {line} is left open, and swallows the next rows.")
         lines.append(line)
         for take, at in takers:
             take(row[at])

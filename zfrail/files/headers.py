@@ -54,7 +54,8 @@ class Wanted:
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """Each column's position, under the formula's spelling. An exact match comes first."""
-        header, found = list(map(tidy, header)), {}
+        header = list(map(tidy, header))
+        found: dict[str, int] = {}
         for name in self.names:
             places = [at for at, cell in enumerate(header) if cell == tidy(name)]
             if not places and name not in CONSTANTS:
@@ -63,7 +64,8 @@ class Wanted:
                     self._refuse(name, header)
             if len(places) > 1:
                 raise DataError(f"The file has {len(places)} columns called {name!r}. Rename them.")
-            found |= dict.fromkeys([name], places[0]) if places else {}
+            if places:
+                found[name] = places[0]
         if not self.everything:
             return found
         names = {at: name for name, at in found.items()}
@@ -76,5 +78,7 @@ class Wanted:
         try:
             column(pd.DataFrame(columns=header), name)
         except ValueError as error:
-            shown = ", ".join(repr(cell[:40]) for cell in header[:20]) + ", ..." * (len(header) > 20)
+            shown = ", ".join(repr(cell[:40]) for cell in header[:20]) + ", ..." * (
+                len(header) > 20
+            )
             raise DataError(f"{error} The file's columns are {shown}.") from None

@@ -56,7 +56,9 @@ def read_table(path: Path, formula: str, weights: str | None, options: ReadOptio
     try:
         if kind == "text":
             content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-            return read_delimited(content, wanted, options.encoding, options.delimiter, options.decimal)
+            return read_delimited(
+                content, wanted, options.encoding, options.delimiter, options.decimal
+            )
         if name == "Excel":
             return read_workbook(content, package, wanted, options.sheet, options.decimal)
         return read_typed(path, kind, wanted, options.encoding, options.decimal)

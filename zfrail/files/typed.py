@@ -27,7 +27,11 @@ def read_typed(
         labelled = details.variable_value_labels
     header, lines = list(map(str, table.columns)), range(1, len(table) + 1)
     places = wanted.locate(header)
-    table = table.iloc[:, list(places.values())].set_axis(list(places), axis=1).set_axis(pd.Index(lines))
+    table = (
+        table.iloc[:, list(places.values())]
+        .set_axis(list(places), axis=1)
+        .set_axis(pd.Index(lines))
+    )
     text = {
         name: column.astype(object).where(column.notna(), "").tolist()
         for name, column in table.items()

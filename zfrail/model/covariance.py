@@ -77,7 +77,9 @@ class Variances:
             eliminated, base, df = cross @ inverse, inverse.diagonal(), np.vdot(inverse, block)
         matrix = _inverse(own - product(eliminated, cross.T), magnitude)
         # The exact variance is at least that given u, so most fits need no closer look.
-        doubtful = self.exact_coefficients or (matrix.diagonal() > SUSPECT * given_u.diagonal()).any()
+        doubtful = (
+            self.exact_coefficients or (matrix.diagonal() > SUSPECT * given_u.diagonal()).any()
+        )
         if self.sparse and doubtful and (exact := self._exact_elimination()) is not None:
             exact_matrix = _inverse(own - product(exact, cross.T), magnitude)
             inflation = matrix.diagonal() / exact_matrix.diagonal()

@@ -1,6 +1,7 @@
 """Run a whole fit, and hold its numbers."""
 
 import math
+import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,8 @@ Caution = tuple[str, type[ZfrailWarning]]
 Hint = tuple[Floats, Floats, float]
 # Smaller fits end too soon to need threads or interrupting.
 _LONG_FIT = 100_000
+# Frailty df per event. On simulated pairs AIC takes 0.45 to 1, and up to doubles the coefficients.
+_MAX_AIC_DF = 0.35
 
 
 @dataclass(frozen=True)
@@ -113,23 +116,26 @@ class Estimate(Frozen):
         return self.fixed_predictor() + self.row_frailty()
 
 
-def estimate(design: Design, hint: Hint | None = None, timeline: Timeline | None = None) -> Estimate:
+def estimate(
+    design: Design, hint: Hint | None = None, timeline: Timeline | None = None
+) -> Estimate:
     """Fit the design. Nothing is warned of here; see `cautions`."""
     exact = design.cluster is not None and not design.sparse
     passes = len(design.columns) + 1 + (len(design.cluster or ()) if exact else 0)
     if design.n * passes < _LONG_FIT:
         return _solve(Engine(design, timeline or build_timeline(design)), hint)
 
-    threads, engines, cancelled = thread_count(), [], []
+    engines: list[Engine] = []
+    threads, cancelled = thread_count(), threading.Event()
 
     def task() -> Estimate:
         engines.append(Engine(design, timeline or build_timeline(design, threads), threads))
-        if cancelled:
+        if cancelled.is_set():
             cancel()
         return _solve(engines[0], hint)
 
     def cancel() -> None:
-        cancelled.append(True)
+        cancelled.set()
         for engine in engines:
             engine.likelihood.cancelled = True
 
@@ -156,7 +162,7 @@ def _solve(engine: Engine, hint: Hint | None) -> Estimate:
     cov, unpenalised = (_placed(engine, v) for v in (covariance.matrix, covariance.unpenalised))
     unbounded = np.asarray(engine.newton.arrow.flat).astype(bool)
     if unbounded.any():
-        unbounded |= cov.diagonal() * engine.likelihood.magnitude > 1e9
+        unbounded |= cov.diagonal() * np.asarray(engine.likelihood.magnitude) > 1e9
     scale = engine.scale
     return Estimate(
         design=design,
@@ -176,7 +182,8 @@ def _solve(engine: Engine, hint: Hint | None) -> Estimate:
         frailty_df=covariance.frailty_df,
         frailty_wald=covariance.wald,
         converged=found and settled and not unbounded.any(),
-        cautions=_cautions(engine, theta, found, settled, unbounded, inflation),
+        cautions=_column_cautions(engine, unbounded, inflation)
+        + _search_cautions(engine, theta, found, settled, covariance.frailty_df),
     )
 
 
@@ -189,9 +196,7 @@ def _placed(engine: Engine, values: Floats) -> Floats:
     return whole
 
 
-def _cautions(
-    engine: Engine, theta: float, found: bool, settled: bool, unbounded: Flags, inflation: Floats
-) -> tuple[Caution, ...]:
+def _column_cautions(engine: Engine, unbounded: Flags, inflation: Floats) -> tuple[Caution, ...]:
     cautions: list[Caution] = []
 
     def about(columns: Flags, message: str, category: type[ZfrailWarning]) -> None:
@@ -216,7 +221,7 @@ def _cautions(
         about(
             inflation > UNUSABLE,
             "R's sparse approximation fails for {}, which varies mostly between clusters. "
-            "All standard errors are the exact ones, as with sparse=False.",
+            "The standard errors are the exact ones, as with sparse=False, and df follows them.",
             ReliabilityWarning,
         )
     else:
@@ -226,6 +231,21 @@ def _cautions(
             "more than 25% here. Use sparse=False for the exact one.",
             ReliabilityWarning,
         )
+    return tuple(cautions)
+
+
+def _search_cautions(
+    engine: Engine, theta: float, found: bool, settled: bool, frailty_df: float
+) -> tuple[Caution, ...]:
+    cautions: list[Caution] = []
+    frailty = engine.design.frailty
+    if frailty and frailty.rule == "aic" and frailty_df > _MAX_AIC_DF * engine.event_weight.sum():
+        message = (
+            "The clusters are small, and there the choice of theta by AIC overfits: theta and the "
+            "coefficients can be far too large. Fix theta, or use a gamma or gaussian frailty "
+            "with its default rule."
+        )
+        cautions.append((message, ReliabilityWarning))
     if not found:
         message = f"The fit has not converged: the search for theta stopped at {theta:.6g}."
         cautions.append((message, ConvergenceWarning))

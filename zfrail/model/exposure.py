@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, sum_by
 from . import mixing
 from .estimate import Estimate
 
@@ -37,7 +37,7 @@ def exposure_of(estimate: Estimate) -> Exposure:
         engine = estimate.engine()
     exposure = engine.unsort(np.asarray(engine.likelihood.expected)) * to_baseline
     codes = np.zeros(design.n, int) if design.cluster is None else design.cluster.codes
-    totals = (np.bincount(codes, values, len(estimate.u)) for values in (events, exposure))
+    totals = (sum_by(codes, values, len(estimate.u)) for values in (events, exposure))
     return Exposure(hazard * to_baseline, events, exposure, *totals)
 
 

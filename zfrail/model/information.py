@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints, sum_by
 from .._ext.intervals import IntervalSums
+from .._ext.likelihood import PartialLikelihood
 from .engine import Engine
 
 
@@ -15,10 +16,10 @@ class _Segments:
     Every row's last event time is a segment of its own, since Efron's terms treat the dying apart.
     """
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, first: Ints) -> None:
         timeline, stride = engine.timeline, engine.sets.n_times + 1
         base, last = engine.cluster.astype(np.int64) * stride, timeline.slot >> 1
-        edges = np.concatenate([base + timeline.first, base + last, base + last + 1])
+        edges = np.concatenate([base + first, base + last, base + last + 1])
         keys, found = np.unique(edges, return_inverse=True)
         entry, self.final, leaving = found.astype(np.intc).reshape(3, -1)
         self.cluster, self.opening = keys // stride, (keys % stride).astype(np.intc)
@@ -37,7 +38,7 @@ class _Segments:
         at = np.minimum(self.opening, engine.sets.n_times - 1)
         squares = staying * self.times.totals(curvature[0]) * staying
         squares += dying * (2 * curvature[1, at] * staying + curvature[2, at] * dying)
-        return np.bincount(self.cluster, squares, engine.n_clusters)
+        return sum_by(self.cluster, squares, engine.n_clusters)
 
 
 class ClusterInformation:
@@ -47,13 +48,12 @@ class ClusterInformation:
         self.engine = engine
 
     @cached_property
-    def _segments(self) -> _Segments:
-        return _Segments(self.engine)
+    def _source(self) -> PartialLikelihood | _Segments:
+        first = self.engine.timeline.first
+        return self.engine.likelihood if first is None else _Segments(self.engine, first)
 
     def diagonal(self) -> Floats:
-        engine = self.engine
-        source = engine.likelihood if engine.timeline.first is None else self._segments
-        return np.maximum(engine.cluster_expected - source.squared_shares(), 0)
+        return np.maximum(self.engine.cluster_expected - self._source.squared_shares(), 0)
 
     def matrix(self) -> Floats:
         engine = self.engine

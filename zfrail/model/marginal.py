@@ -1,4 +1,4 @@
-"""The marginal log-likelihood: exact for gamma frailties, by Laplace's method for the others."""
+"""The marginal log-likelihood: exact for gamma frailties, approximate for the others."""
 
 import math
 from functools import cached_property
@@ -9,6 +9,7 @@ from .._arrays import Floats, product
 from .._ext.penalty import gamma_terms
 from .engine import Engine
 from .information import ClusterInformation
+from .mixing import Prior, evidence
 
 
 class Marginal:
@@ -34,41 +35,38 @@ class Marginal:
             return engine.likelihood.value
         if frailty.distribution == "gamma":
             return engine.likelihood.value - engine.penalty.value + self.gamma_terms(theta)[0]
-        diagonal, coupling = self._curvature(theta)
-        variances, log_weights = (
-            ([theta], [0.0])
-            if frailty.distribution == "gaussian"
-            else _normal_mixture(theta, frailty.tail_df)
-        )
-        # Each cluster's likelihood is taken as quadratic in u, and integrated against each normal.
-        u, slope = engine.u, engine.cluster_residual
-        pull, integral = (slope + diagonal * u) ** 2, np.full(len(u), -np.inf)
-        for variance, log_weight in zip(variances, log_weights, strict=True):
-            gain = pull / (1 / variance + diagonal) - np.log1p(variance * diagonal)
-            integral = np.logaddexp(integral, log_weight + gain / 2)
-        integral -= u * (slope + diagonal * u / 2)
-        return float(engine.likelihood.value + integral.sum() - coupling / 2)
+        if frailty.distribution == "gaussian":
+            return engine.likelihood.value - engine.penalty.value - self._log_determinant(theta) / 2
+        return self._by_quadrature(Prior(frailty.distribution, theta, frailty.tail_df))
 
-    def _curvature(self, theta: float) -> tuple[Floats, float]:
-        """A diagonal a for the clusters' information H, and log |I + theta H| / |I + theta a|."""
+    def _log_determinant(self, theta: float) -> float:
+        """log |I + theta H|, for the clusters' information H."""
         if not self.engine.design.sparse:
             block = self.clusters.matrix()
-            diagonal = np.maximum(block.diagonal(), 0)
-            whole = np.linalg.slogdet(np.eye(len(block)) + theta * block)[1]
-            return diagonal, float(whole - np.log1p(theta * diagonal).sum())
+            return float(np.linalg.slogdet(np.eye(len(block)) + theta * block)[1])
         # H is taken as diag(a) - a a' / sum(a), which has its trace and its null direction.
         diagonal = self.clusters.diagonal()
         total = diagonal.sum()
         if not total > 0:
-            return diagonal, 0.0
+            return 0.0
         diagonal /= max(1 - product(diagonal, diagonal) / total**2, 0.5)
-        return diagonal, math.log(np.sum(diagonal / (1 + theta * diagonal)) / diagonal.sum())
+        coupling = np.sum(diagonal / (1 + theta * diagonal)) / diagonal.sum()
+        return float(np.log1p(theta * diagonal).sum() + math.log(coupling))
 
+    def _by_quadrature(self, prior: Prior) -> float:
+        """Integrate each cluster with the coefficients and the hazard's shape held at the fit's.
 
-def _normal_mixture(theta: float, tail_df: float) -> tuple[Floats, Floats]:
-    """A t distribution as normals of variance (df - 2) theta / w, with w chi-squared."""
-    spread = math.sqrt(2 / tail_df)
-    log_ratio = spread * np.arange(-30, 7, 0.6)
-    log_weights = tail_df / 2 * (log_ratio - np.expm1(log_ratio))
-    variances = (tail_df - 2) / tail_df * theta * np.exp(-log_ratio)
-    return variances, log_weights - np.logaddexp.reduce(log_weights)
+        A t posterior can be flat or have two peaks, where Laplace's method fails. The hazard's
+        level is chosen anew, by Newton's method.
+        """
+        engine = self.engine
+        events, expected = engine.cluster_events, engine.cluster_expected
+        exposure, level, best = expected * np.exp(np.minimum(-engine.u, 300)), 0.0, -math.inf
+        for _ in range(30):
+            value, mean, variance = evidence(prior, events, exposure * math.exp(level))
+            best, slope = max(best, value + level * events.sum()), events.sum() - mean
+            step = slope / max(mean - variance, 2 * abs(slope), 1e-300)
+            if step * slope < 1e-10:
+                break
+            level += step
+        return float(engine.likelihood.value + best - product(events, engine.u) + expected.sum())

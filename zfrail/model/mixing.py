@@ -49,7 +49,9 @@ class _Grid:
         self.frailty = np.exp(np.minimum(self.u, 300))
         weights = events[:, None] * self.u - exposure[:, None] * self.frailty
         weights += prior.log_density(self.u) + np.log(np.cosh(self.z))
-        self.log_weights = weights - _log_sum(weights)[:, None]
+        total = _log_sum(weights)
+        self.log_weights = weights - total[:, None]
+        self.log_integral = total + np.log(self.width[:, 0])  # up to a constant
 
 
 def _log_sum(terms: Floats) -> Floats:
@@ -83,6 +85,21 @@ def log_survival(prior: Prior, hazard: Floats, events: Floats, exposure: Floats)
 
     parts = thread_map(integrate, blocks(len(events), _CELLS // 64))
     return np.concatenate(parts, axis=1).reshape(hazard.shape)
+
+
+def evidence(prior: Prior, events: Floats, exposure: Floats) -> Floats:
+    """Sums over clusters: of log E exp(d u - Lambda e^u), and of Lambda e^u's mean and variance."""
+
+    def integrate(part: slice) -> list[float]:
+        grid = _Grid(prior, events[part], exposure[part], 0.08)
+        expected = np.minimum(exposure[part, None] * grid.frailty, 1e100)
+        weighted = np.exp(grid.log_weights) * expected
+        means = weighted.sum(axis=1)
+        return [grid.log_integral.sum(), means.sum(), np.sum(weighted * expected) - means @ means]
+
+    sums = np.sum(thread_map(integrate, blocks(len(events), _CELLS // 128)), axis=0)
+    sums[0] -= len(events) * _Grid(prior, np.zeros(1), np.zeros(1), 0.08).log_integral[0]
+    return sums
 
 
 def marginal_cumhaz(prior: Prior, log_hazard: Floats) -> Floats:
@@ -140,7 +157,7 @@ def draw(
         a = 1 / prior.theta + events
         logs = np.log(rng.standard_gamma(a + 1, shape)) - rng.standard_exponential(shape) / a
         return logs - np.log(1 / prior.theta + exposure)
-    drawn = rng.random(shape)
+    drawn: Floats = np.asarray(rng.random(shape))
     for part in blocks(len(events), _CELLS // 256):
         grid = _Grid(prior, events[part], exposure[part], 0.03)
         # One interpolation inverts all the distribution functions, laid end to end.

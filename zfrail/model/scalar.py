@@ -38,7 +38,11 @@ def rising_root(
         if not low <= proposal <= high:
             proposal = _interpolate(points[-2:])
         close = 1e-8 * theta + 1e-13 * start
-        if value == 0 or high - low < close or (abs(proposal - theta) < close and abs(value) < 1e-4):
+        if (
+            value == 0
+            or high - low < close
+            or (abs(proposal - theta) < close and abs(value) < 1e-4)
+        ):
             return theta, True
         if not low < proposal < high or (iteration > 10 and iteration % 2):
             proposal = 3 * low if high == math.inf else max(math.sqrt(low * high), high / 3)

@@ -110,7 +110,9 @@ class Summary(Printable):
             else:
                 lines.append(f"Frailty variance theta = {estimate.theta:.6g} ({rule})")
                 lines.append(str(self.frailty))
-            method = "" if frailty.distribution == "gamma" else " (Laplace)"
+            method = {"gamma": "", "gaussian": " (Laplace)", "t": " (approximate)"}[
+                frailty.distribution
+            ]
             lines.append(f"Marginal log-likelihood{method} {estimate.marginal_loglik:.3f}")
         df, gain = estimate.df, 2 * (estimate.loglik - estimate.null_loglik)
         aic = 2 * (df - estimate.loglik)

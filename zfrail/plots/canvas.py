@@ -39,7 +39,9 @@ def grid(ax: Any, rows: int, columns: int, size: tuple[float, float] = (4.2, 2.9
         from matplotlib import pyplot
 
         inches = size[0] * columns, size[1] * rows
-        return pyplot.subplots(rows, columns, squeeze=False, figsize=inches, layout="constrained")[1]
+        return pyplot.subplots(rows, columns, squeeze=False, figsize=inches, layout="constrained")[
+            1
+        ]
     if np.size(ax) != rows * columns:
         raise OptionError(f"ax must hold {rows} by {columns} axes, not {np.size(ax)}.")
     return np.reshape(ax, (rows, columns))

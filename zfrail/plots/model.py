@@ -34,7 +34,9 @@ def form(test: FormTest, *, ax: Axes | None = None) -> Axes:
     curves = ax.plot(shape.index, shape.estimate, color=BLUE)
     curves += ax.plot(shape.index, shape.model, "--", color=ORANGE, linewidth=2)
     rug = np.quantile(test._values, np.linspace(0, 1, 101))
-    ax.plot(rug, np.full(101, 0.015), "|", color=BLACK, alpha=0.3, transform=ax.get_xaxis_transform())
+    ax.plot(
+        rug, np.full(101, 0.015), "|", color=BLACK, alpha=0.3, transform=ax.get_xaxis_transform()
+    )
     canvas.legend(ax, [(band, curves[0]), curves[1]], ["the data, with 95% band", "the model"])
     return canvas.label(ax, test.name, "Log hazard ratio", f"Form test {p_equals(test.pvalue)}")
 
@@ -61,7 +63,7 @@ def draw_drift(fitted: Estimate, scaled: Floats, term: str, ax: Axes | None) -> 
     for place, at in enumerate(columns):
         colour = PALETTE[place % len(PALETTE)]
         curves += ax.plot(*lowess(x, scaled[:, at]), color=colour, linewidth=2)
-        ax.axhline(fitted.beta[at], **REFERENCE | {"color": colour})
+        ax.axhline(fitted.beta[at], color=colour, linestyle="--", linewidth=1)
     if 1 < len(columns) <= len(PALETTE):
         canvas.legend(ax, curves, [design.names[at] for at in columns])
     order = np.argsort(times)
@@ -75,7 +77,9 @@ def _intervals(ax: Axes, names: Any, middle: Any, lower: Any, upper: Any) -> Non
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     shown = canvas.spread_out(len(names), 400)
-    middle, lower, upper = (np.clip(np.asarray(v)[shown], 1e-9, 1e9) for v in (middle, lower, upper))
+    middle, lower, upper = (
+        np.clip(np.asarray(v)[shown], 1e-9, 1e9) for v in (middle, lower, upper)
+    )
     ax.set_xscale("log")
     ax.axvline(1, **REFERENCE)
     ax.hlines(shown, lower, upper, color=SKY, linewidth=2 if len(names) <= MAX_NAMED else 0.8)
@@ -134,7 +138,10 @@ def survival(fit: CoxFit, newdata: Any, *, ax: Axes | None = None, **options: An
     curves = fit.predict_survival(newdata, times[canvas.spread_out(len(times))], **options)
     ax, lines = canvas.axes(ax), []
     for at, curve in enumerate(curves.to_numpy()):
-        style: dict[str, Any] = {"color": PALETTE[at % len(PALETTE)], "ls": _LINES[at % len(_LINES)]}
+        style: dict[str, Any] = {
+            "color": PALETTE[at % len(PALETTE)],
+            "ls": _LINES[at % len(_LINES)],
+        }
         lines += ax.step(curves.columns, curve, where="post", **style)
     if 1 < len(lines) <= 12:
         canvas.legend(ax, lines, list(curves.index))

@@ -82,7 +82,10 @@ def residuals(
     ax : matplotlib.axes.Axes, optional
     """
     if isinstance(source, CoxFit):
-        fitted, name = source._estimate, choice("kind", kind or "martingale", ("martingale", "deviance"))
+        fitted, name = (
+            source._estimate,
+            choice("kind", kind or "martingale", ("martingale", "deviance")),
+        )
         values, status = np.asarray(source.residuals(name)), fitted.design.status
         variable = Covariates.of(fitted, fitted.linear_predictor()).find(by)
         name = f"{name.capitalize()} residual"

@@ -28,7 +28,7 @@ class RFit:
 @cache
 def robjects() -> Any:
     try:
-        import rpy2  # noqa: F401
+        import rpy2
     except ImportError:
         raise missing_extra("Comparing with R", "rpy2", "r") from None
     try:
@@ -93,10 +93,16 @@ def refit(design: Design, theta: float | None = None) -> RFit:
     # The user's own conversion rules must not touch what is sent or received.
     with r.default_converter.context():
         try:
-            found = _refit()(to_r(values), to_r(frailty_arguments(design, theta)), theta is not None)
+            found = _refit()(
+                to_r(values), to_r(frailty_arguments(design, theta)), theta is not None
+            )
         except r.rinterface.embedded.RRuntimeError as error:
             raise ZfrailError(f"R could not fit this model: {str(error).strip()}") from None
         parts = dict(zip(found.names, found, strict=True))
-    vectors = {key: np.array(parts[key], float) for key in ("coef", "se", "u", "hazard")}
-    numbers = {key: next(iter(parts[key]), np.nan) for key in ("theta", "loglik", "marginal")}
+    vectors: dict[str, Any] = {
+        key: np.array(parts[key], float) for key in ("coef", "se", "u", "hazard")
+    }
+    numbers: dict[str, Any] = {
+        key: next(iter(parts[key]), np.nan) for key in ("theta", "loglik", "marginal")
+    }
     return RFit(fit=parts["fit"], warnings=tuple(parts["warnings"]), **vectors, **numbers)

@@ -70,7 +70,14 @@ def compare(fit: CoxFit) -> Comparison:
 
     tight = refit(design, fit.theta)
     table = pd.DataFrame(index=pd.Index(labels, name="quantity"))
-    table[OURS] = [*fit.coef, *fit.se, fit.theta, fit.loglik, fit.marginal_loglik, *hazard.iloc[shown]]
+    table[OURS] = [
+        *fit.coef,
+        *fit.se,
+        fit.theta,
+        fit.loglik,
+        fit.marginal_loglik,
+        *hazard.iloc[shown],
+    ]
     table[TIGHT] = column(tight)
     gaps = (table[TIGHT] - table[OURS]).abs() / np.maximum(table[OURS].abs(), 1)
     notes.append(f"At the same theta the largest difference is {gaps.max():.1e} ({gaps.idxmax()}).")

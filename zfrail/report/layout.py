@@ -34,7 +34,9 @@ def _paragraphs(lines: Iterable[str]) -> str:
 def _table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """The first row is the header; the first `left` columns are text."""
     lines = [
-        "".join(_element("td" if at else "th", cell, "text" * (k < left)) for k, cell in enumerate(row))
+        "".join(
+            _element("td" if at else "th", cell, "text" * (k < left)) for k, cell in enumerate(row)
+        )
         for at, row in enumerate(rows)
     ]
     return f"<div class=scroll><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>"
@@ -43,7 +45,9 @@ def _table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 def _details(check: Check) -> str:
     if (ranked := check.alternatives) is not None:
         rows = zip(ranked.term, ranked.df, ranked.delta_aic, strict=True)
-        return _table([["form", "df", "change in AIC"], *([t, str(d), f"{a:.1f}"] for t, d, a in rows)])
+        return _table(
+            [["form", "df", "change in AIC"], *([t, str(d), f"{a:.1f}"] for t, d, a in rows)]
+        )
     if isinstance(found := check.evidence, pd.DataFrame) and check.verdict == "problem":
         flagged = found[found.pvalue < LEVEL].itertuples()
         cells = [[str(label), way, format_p(pvalue)] for label, way, pvalue in flagged]
@@ -93,7 +97,7 @@ def page(diagnosis: Diagnosis) -> str:
         _paragraphs(summary.footing()),
         *(_element("p", f"Note: {note}") for note in summary.notes),
         "<h2>The checks</h2>",
-        f"<p>A problem is a p-value below {LEVEL} after Holm's adjustment for the number of checks. "
+        f"<p>A problem is a p-value below {LEVEL} after Holm's adjustment for their number. "
         "A check that passes does not prove the model right.</p>",
         f"<p>The first {MAX_PLOTS} checks have plots.</p>" * (len(checks) > MAX_PLOTS),
         *(_check(check, figures if at < MAX_PLOTS else None) for at, check in enumerate(checks)),

@@ -35,7 +35,9 @@ class Settings:
 
     def batches(self) -> list[Batch]:
         return [
-            Batch(self.seed, size, share, censoring_rate(share, theta=THETA), range(p.start, p.stop))
+            Batch(
+                self.seed, size, share, censoring_rate(share, theta=THETA), range(p.start, p.stop)
+            )
             for p in blocks(self.datasets, BATCH)
             for size in self.sizes
             for share in self.censoring
@@ -63,7 +65,9 @@ class Store:
     def start_or_resume(cls, folder: Path, settings: Settings) -> Self:
         if (folder / SETTINGS).exists():
             stored, wanted = asdict(cls.open(folder).settings), asdict(settings)
-            if changes := [f"{k} {stored[k]}, not {v}" for k, v in wanted.items() if stored[k] != v]:
+            if changes := [
+                f"{k} {stored[k]}, not {v}" for k, v in wanted.items() if stored[k] != v
+            ]:
                 raise OptionError(
                     f"{folder} holds a study with different settings ({'; '.join(changes)}). "
                     "Repeat its settings to resume it, or choose another folder."
@@ -89,7 +93,9 @@ class Store:
     def read(self, batch: Batch) -> pd.DataFrame:
         path, numbers = self.path(batch), dict.fromkeys(("censoring", "theta", *TESTS), float)
         try:
-            table = pd.read_csv(path, dtype=numbers | {"failure": str}, float_precision="round_trip")
+            table = pd.read_csv(
+                path, dtype=numbers | {"failure": str}, float_precision="round_trip"
+            )
             whole = len(table) == len(MODELS) * len(batch.datasets)
             if whole and path.read_bytes().endswith(b"\n"):
                 return table[list(COLUMNS)]
@@ -112,7 +118,9 @@ class Store:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    write_atomically(path, table.assign(format=FORMAT).to_csv(index=False, lineterminator="\n").encode())
+    write_atomically(
+        path, table.assign(format=FORMAT).to_csv(index=False, lineterminator="\n").encode()
+    )
 
 
 def load_study(out: str | os.PathLike[str]) -> pd.DataFrame:

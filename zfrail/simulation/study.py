@@ -64,10 +64,15 @@ def run_study(
     store, batches = Store.start_or_resume(Path(out), settings), settings.batches()
     waiting = [batch for batch in batches if not store.path(batch).exists()]
     total = sum(len(batch.datasets) for batch in batches)
-    done, report = total - sum(len(batch.datasets) for batch in waiting), progress or (lambda *_: None)
+    done, report = (
+        total - sum(len(batch.datasets) for batch in waiting),
+        progress or (lambda *_: None),
+    )
     report(done, total)
     if waiting:
-        finished = _on_joblib(waiting, workers) if scheduler is None else _on_dask(waiting, scheduler)
+        finished = (
+            _on_joblib(waiting, workers) if scheduler is None else _on_dask(waiting, scheduler)
+        )
         for batch, table in finished:
             store.save(batch, table)
             report(done := done + len(batch.datasets), total)
@@ -77,7 +82,9 @@ def run_study(
     return rates
 
 
-def _checked(datasets: int, sizes: Sequence[int], censoring: Sequence[float], seed: int) -> Settings:
+def _checked(
+    datasets: int, sizes: Sequence[int], censoring: Sequence[float], seed: int
+) -> Settings:
     settings = Settings(
         count("the seed", seed, 0),
         count("datasets", datasets),

@@ -74,5 +74,7 @@ def run_batch(batch: Batch) -> tuple[Batch, pd.DataFrame]:
             rng = np.random.default_rng(np.random.SeedSequence(batch.seed, spawn_key=key))
             data = draw_columns(CLUSTERS, batch.size, batch.rate, THETA, rng)
             for model in MODELS:
-                rows.append((batch.size, batch.censoring, dataset, model, *_outcome(data, model, rng)))
+                rows.append(
+                    (batch.size, batch.censoring, dataset, model, *_outcome(data, model, rng))
+                )
     return batch, pd.DataFrame(rows, columns=list(COLUMNS))
