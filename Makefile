@@ -24,7 +24,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 
 validate: need-r $(VENV)/.with-test $(VENV)/.with-r
-	$(BIN)/pytest -q validation
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -p no:benchmark validation
 
 calibrate: need-r $(VENV)/.with-r
 	$(BIN)/python -m validation.calibration

@@ -95,6 +95,9 @@ REFUSED = {
     "Line 42 has 2 fields": f"{TEXT}3.5,1",
     "left open": TEXT.replace("traité", '"traité', 1).replace("\n", ",\n"),
     "2 columns called 'dose'": CLEAN.rename(columns={"dose": "Dose"}).assign(DOSE=1).to_csv(),
+    "Line 2 is not UTF-8, though": TEXT.encode()
+    .replace(b"trait", b"tr\xe9it", 1)
+    .replace(b"contr", b"c\xe9", 1),
     "is empty": "\n",
     "0 rows": HEADER,
     "neither text nor": bytes(range(256)),
@@ -110,6 +113,11 @@ def test_refusals(coef, message):
 
 def test_the_decimal_option_settles_a_doubt(coef):
     assert coef(AMBIGUOUS.to_csv(sep=";").replace(".", ","), decimal=",") == expected()
+
+
+def test_spaces_within_a_label(coef):
+    text = TEXT.replace("traité", "new\xa0drug", 5).replace("traité", "new  drug")
+    assert list(coef(text)) == ["dose", "armnew drug"]
 
 
 def test_labels_that_differ_by_case_are_pointed_out(coef):

@@ -5,18 +5,14 @@ import pytest
 from tests.samples import difference
 from zfrail import ReliabilityWarning
 
-WORST = pytest.StashKey[dict]()
-
 
 @pytest.fixture
-def agree(request):
-    """Assert that two results agree, and keep the worst difference seen for each quantity."""
-    worst = request.config.stash.setdefault(WORST, {})
+def agree(record_property):
+    """Assert that two results agree, and record by how much they differ."""
 
     def check(quantity, ours, theirs, tolerance=1e-6):
         gap = difference(ours, theirs)
-        count, largest, _ = worst.get(quantity, (0, 0, None))
-        worst[quantity] = count + 1, max(largest, gap), tolerance
+        record_property(quantity, (gap, tolerance))
         assert gap <= tolerance, f"{quantity} differs by {gap:.2e}"
 
     return check
@@ -30,8 +26,14 @@ def _numbers_as_defined():
         yield
 
 
-def pytest_terminal_summary(terminalreporter, config):
+def pytest_terminal_summary(terminalreporter):
+    seen = {}
+    for outcome in ("passed", "failed"):
+        for report in terminalreporter.stats.get(outcome, []):
+            for quantity, found in report.user_properties:
+                seen.setdefault(quantity, []).append(found)
     terminalreporter.section("worst difference per quantity")
     terminalreporter.line(f"{'quantity':44}{'cases':>7}{'worst':>10}{'allowed':>10}")
-    for quantity, (count, worst, tolerance) in sorted(config.stash.get(WORST, {}).items()):
-        terminalreporter.line(f"{quantity:44}{count:7}{worst:10.1e}{tolerance:10.0e}")
+    for quantity, found in sorted(seen.items()):
+        worst, tolerance = max(found)
+        terminalreporter.line(f"{quantity:44}{len(found):7}{worst:10.1e}{tolerance:10.0e}")

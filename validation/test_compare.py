@@ -3,6 +3,7 @@
 import pytest
 
 import zfrail as zf
+from tests.examples import NEEDS_R, run_examples
 from tests.samples import clustered, model_text, with_frailty
 from zfrail.r.comparison import DEFAULT, OURS, TIGHT
 
@@ -49,3 +50,9 @@ def test_names_and_labels_are_never_code(agree):
     table = zf.r.compare(zf.coxph(f"Surv(time, status) ~ `{code}` + frailty(id)", data)).table
     agree("zf.r.compare", *table.loc[f"coef {code}", [OURS, TIGHT]])
     assert not live.robjects.r["exists"]("ran")[0]
+
+
+def test_the_example_in_the_docs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_examples(NEEDS_R)
+    assert "R at zfrail's theta" in capsys.readouterr().out

@@ -67,23 +67,28 @@ def test_at_fixed_theta(case, agree):
 @pytest.mark.filterwarnings("ignore::zfrail.ConvergenceWarning")
 def test_theta_solves_the_criterion(case, agree):
     data, fit = fitted(case)
-    distribution, sparse = case["distribution"], case["sparse"]
+    distribution = case["distribution"]
     fallback = distribution != "gamma" and "sparse approximation fails" in str(fit)
-    if fallback or (case["weights"] and case["ties"] == "efron"):
-        slow, rule = brute_force(case, fit, data), "fallback" if fallback else sparse
-        best = slow.best_theta(distribution, rule, (fit.theta / 1.5 + 1e-6, 1.4 * fit.theta + 1e-3))
-        if not fit.converged:
-            assert best > 1.2 * fit.theta  # the criterion is indeed still rising
-            return
-        agree(f"theta (brute force{', sparse fallback' * fallback})", fit.theta, best, 1e-4)
-        return
-    data, model = repeated(data) if case["weights"] else data, model_text(**case)
-    best = live.call("r_theta", model, data, case["ties"], distribution, sparse)
-    assert fit.converged == np.isfinite(best)
+    # R cannot stand in for weights by repeating rows under Efron's method.
+    in_r = not fallback and not (case["weights"] and case["ties"] == "efron")
+    model = model_text(**case), repeated(data) if case["weights"] else data, case["ties"]
+    if in_r and distribution == "t" and fit.converged and fit.theta > 0:
+        in_r = live.call("r_settles", *model, "t", fit.theta).item()
+    if in_r:
+        best, name = live.call("r_theta", *model, distribution, case["sparse"]), distribution
+    else:
+        bounds, name = (
+            (fit.theta / 1.5 + 1e-6, 1.4 * fit.theta + 1e-3),
+            f"{distribution} (brute force)",
+        )
+        rule = "fallback" if fallback else case["sparse"]
+        best = brute_force(case, fit, data).best_theta(distribution, rule, bounds)
     if fit.converged:
-        agree(f"theta, {distribution}", fit.theta, best, 1e-4)
-    if distribution == "gamma":
-        shortfall = live.call("r_default_marginal", model, data, case["ties"]) - fit.marginal_loglik
+        agree(f"theta, {name}", fit.theta, best, 1e-4)
+    else:
+        assert best > 1.2 * fit.theta  # the criterion has no maximum
+    if in_r and distribution == "gamma":
+        shortfall = live.call("r_default_marginal", *model) - fit.marginal_loglik
         agree("marginal_loglik below default R's", np.maximum(shortfall, 0), 0)
 
 

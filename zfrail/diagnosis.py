@@ -86,8 +86,8 @@ class Diagnosis(Printable):
             lines.append(named + reason)
         if self._findings.imputed:
             lines.append(
-                "The times are coarse, with many ties, so the checks ran on times imputed within "
-                "their intervals. The ties also pull the fit's own coefficients towards zero."
+                "The checks ran on times imputed within their intervals, because of the ties. "
+                "The fit itself is not imputed, and heavy ties pull its coefficients towards zero."
             )
         return tuple(lines)
 

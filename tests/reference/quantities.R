@@ -99,7 +99,7 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
     if (distribution == "gamma") fit$history[[1]]$c.loglik else fit$loglik[2] - frailty_df(fit)
   }
   height <- function(theta) tryCatch(criterion(theta), error = function(e) -Inf)
-  grid <- c(1e-5, 0.01 * 2^(0:10))
+  grid <- c(1e-5, 0.01 * 2^seq(0, 10, by = if (distribution == "gamma") 2 else 1))
   heights <- sapply(grid, height)
   while (which.max(heights) == length(grid)) {
     if (max(grid) > 5000) return(Inf)
@@ -111,13 +111,20 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
     around <- grid[c(max(best - 1, 1), min(best + 1, length(grid)))]
     theta <- optimize(criterion, around, maximum = TRUE, tol = 1e-6)$maximum
     if (distribution == "gamma" || !sparse || r_sparse_is_usable(model, data, ties, distribution, theta)) {
-      return(theta)
+      return(if (distribution == "t" && theta > 1e-3) r_polish(criterion, theta) else theta)
     }
     # Where the sparse matrix turns singular its df has a pole, which is no optimum. Look below it.
-    below <- grid < theta / 1.2
-    grid <- c(grid[below], theta / 1.2)
-    heights <- c(heights[below], height(theta / 1.2))
+    last <- max(which(diff(heights[seq_len(best)]) < 0)) + 1
+    grid <- grid[seq_len(last)]
+    heights <- heights[seq_len(last)]
   }
+}
+
+# The t criterion carries the noise of R's iteration. A cubic through wider points averages it out.
+r_polish <- function(criterion, theta) {
+  step <- c(-0.02, -0.01, 0.01, 0.02)
+  cubic <- solve(outer(step, 0:3, "^"), sapply(theta * (1 + step), criterion))
+  theta * (1 - cubic[2] / (2 * cubic[3]))
 }
 
 # Whether R's sparse standard errors are real, and within twice its exact ones.
@@ -125,6 +132,12 @@ r_sparse_is_usable <- function(model, data, ties, distribution, theta) {
   variances <- function(sparse) diag(r_fit(model, frailty_at(distribution, sparse, theta), data, ties, FALSE)$var)
   sparse <- variances(TRUE)
   all(sparse > 0 & sparse <= 4 * variances(FALSE)[seq_along(sparse)])
+}
+
+# Whether R's two conventions, which have the same optimum, both reach it.
+r_settles <- function(model, data, ties, distribution, theta) {
+  loglik <- function(sparse) r_fit(model, frailty_at(distribution, sparse, theta), data, ties, FALSE)$loglik[2]
+  abs(loglik(TRUE) - loglik(FALSE)) < 1e-4
 }
 
 r_default_marginal <- function(model, data, ties) {

@@ -137,8 +137,8 @@ def _levels(node: Node, value: Any, index: pd.Index) -> pd.Index:
             )
         if numeric.sum() > 10:
             raise DataError(
-                f"{node} holds numbers stored as text. Write as.numeric({node}), "
-                f"or factor({node}) if they are categories."
+                f"{node} holds numbers stored as text, as when a dropped row has a word or a unit "
+                f"there. Write as.numeric({node}), or factor({node}) if they are categories."
             )
         measures = [label for label in labels if _MEASURE.fullmatch(str(label))]
         if len(measures) > max(10, len(labels) / 2):

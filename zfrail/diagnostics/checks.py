@@ -19,8 +19,7 @@ from .form import FormTest, score_form
 from .proportional import ph_table
 from .pvalues import holm
 from .randomised import fit_residuals
-from .soundness import times_are_coarse
-from .ties import with_imputed_times
+from .ties import needs_imputing, with_imputed_times
 from .zresiduals import ZResiduals
 
 LEVEL = 0.05
@@ -63,7 +62,7 @@ def run_checks(fitted: Estimate, rng: np.random.Generator) -> Findings:
         planned += [(CLUSTERS, fitted.design.cluster.name)] if fitted.design.cluster else []
         return Findings(tuple(Check(*row, note=reason) for row in planned), fitted, False)
 
-    imputed = times_are_coarse(fitted)
+    imputed = needs_imputing(fitted)
     checked = with_imputed_times(fitted, rng) if imputed else fitted
     checks = [
         _overall(checked, rng),

@@ -17,8 +17,7 @@ from ..model.estimate import Estimate, estimate
 from ..model.inference import chi_squared, normal_quantile
 from ..model.scans import Scans
 from .covariates import LINEAR_PREDICTOR, Covariates, Variable
-from .soundness import times_are_coarse
-from .ties import with_imputed_times
+from .ties import needs_imputing, with_imputed_times
 
 DEGREE, SHAPE_DEGREE = 7, 5
 # The weight of the third and fourth smoothest departures, against 1 for the first two.
@@ -77,7 +76,7 @@ def form_test(fitted: Estimate, by: Any) -> FormTest:
         lost = plural(int(np.sum(~variable.known)), "row")
         warn(f"{variable.name} is missing in {lost}; the test refits without them.", DataWarning)
         fitted = _refit_on(fitted, variable)
-    values, imputed = variable.values[variable.known], times_are_coarse(fitted)
+    values, imputed = variable.values[variable.known], needs_imputing(fitted)
     if imputed:
         fitted = with_imputed_times(fitted, np.random.default_rng(0))
     found = score_form(Scans(fitted.engine()), values)

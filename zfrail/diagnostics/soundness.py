@@ -8,21 +8,18 @@ from .zresiduals import Doubts
 
 # Fitted frailties shift each residual by about df / events, against noise of 1 / sqrt(events).
 MAX_ABSORBED = 2.5
-MAX_SCORE_DISTORTION = 3.0
-MAX_RESIDUAL_DISTORTION = 30.0
-
-
-def times_are_coarse(fitted: Estimate) -> bool:
-    return score_distortion(fitted) > MAX_SCORE_DISTORTION
+# Where false alarms reach about 7% on the paper's design with rounded times.
+MAX_SCORE_DISTORTION = 2.0
+MAX_RESIDUAL_DISTORTION = 50.0
 
 
 def doubts_about(fitted: Estimate, method: str) -> Doubts:
     """`method` names a kind of Z-residual, or is "score" for a score test."""
     always, overall = [], []
-    coarse = times_are_coarse(fitted)
+    hazards, weights = tied_hazards(fitted)
+    coarse = score_distortion(hazards, weights, fitted.design.ties) > MAX_SCORE_DISTORTION
     if method == "conditional":
         # The paper's residual charges a tied event the whole jump.
-        hazards, weights = tied_hazards(fitted)
         coarse |= float(weights @ hazards**2) > MAX_RESIDUAL_DISTORTION
         if fitted.frailty_df > MAX_ABSORBED * math.sqrt(fitted.design.status.sum()):
             overall.append(

@@ -11,6 +11,8 @@ from ..model.estimate import Estimate, estimate
 from ..model.exposure import exposure_of
 
 SWEEPS = 6
+# Imputing does no harm to a test's level, so it starts well before the ties do any.
+NEGLIGIBLE_DISTORTION = 0.02
 
 
 def tied_hazards(fitted: Estimate) -> tuple[Floats, Floats]:
@@ -26,16 +28,19 @@ def tied_hazards(fitted: Estimate) -> tuple[Floats, Floats]:
     return hazards, weights
 
 
-def score_distortion(fitted: Estimate) -> float:
-    """About the most that ties can add to a chi-squared score statistic.
+def score_distortion(hazards: Floats, weights: Floats, ties: str) -> float:
+    """The sum of squared errors that ties put into the martingale residuals.
 
     Efron's method charges a tied event half of its interval's hazard a, and Breslow's all of it.
     Given that it fell in the interval, it accrued 1 - a / (e^a - 1) on average.
     """
-    hazards, weights = tied_hazards(fitted)
     a = np.clip(hazards, 1e-4, 50)
-    excess = a * (0.5 if fitted.design.ties == "efron" else 1) - 1 + a / np.expm1(a)
+    excess = a * (0.5 if ties == "efron" else 1) - 1 + a / np.expm1(a)
     return float(weights @ excess**2)
+
+
+def needs_imputing(fitted: Estimate) -> bool:
+    return score_distortion(*tied_hazards(fitted), fitted.design.ties) > NEGLIGIBLE_DISTORTION
 
 
 def with_imputed_times(fitted: Estimate, rng: np.random.Generator) -> Estimate:

@@ -16,7 +16,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{other}'’ \xa0\u202f]\d{{3}})+"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other}'’ ]\d{{3}})+"
     return re.compile(
         rf"[-+−]?(?:(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?|[Ii]nf)",
         re.ASCII,
@@ -24,9 +24,7 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_TO_PYTHON = {
-    mark: str.maketrans(f"{mark}−", ".-", f"{other}'’ \xa0\u202f") for mark, other in (".,", ",.")
-}
+_TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", f"{other}'’ ") for mark, other in (".,", ",.")}
 
 
 class TextColumn:

@@ -43,6 +43,12 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
             raise DataError(
                 f"The file is not valid {encoding} ({error}). Give --encoding."
             ) from None
+    lenient = content.decode("utf-8", "replace")
+    if 2 * lenient.count("\ufffd") <= len(lenient) - len(lenient.encode("ascii", "ignore")):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise DataError(
+            f"Line {line} is not UTF-8, though others are. Mend it, or give --encoding."
+        )
     # The five bytes that Windows-1252 lacks stay distinct, so that no two labels merge.
     return content.decode("cp1252", "backslashreplace"), True
 
@@ -80,7 +86,9 @@ def read_delimited(
     if not text.strip():
         raise DataError("The file is empty.")
     if "\0" in text:
-        raise DataError("The file is neither text nor one of the formats that zfrail reads.")
+        raise DataError(
+            "The file has NUL bytes, so it is neither text nor a format that zfrail reads."
+        )
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text):
         delimiter = delimiter or declared[1]
     delimiter, at = _layout(text, wanted, DELIMITERS if delimiter is None else (delimiter,))

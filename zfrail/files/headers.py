@@ -18,14 +18,14 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 def tidy(text: str) -> str:
-    """Without padding or invisible marks, and with accents composed."""
-    if text.isascii():
-        return text.strip()
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+    """Without padding or invisible marks, with plain single spaces and composed accents."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
 
 
 def _key(name: str) -> str:
-    return " ".join(tidy(name).casefold().split())
+    return tidy(name).casefold()
 
 
 @dataclass(frozen=True)

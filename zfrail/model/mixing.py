@@ -131,7 +131,7 @@ def count_tails(prior: Prior, events: Floats, exposure: Floats) -> tuple[Floats,
     elif prior.distribution == "gamma":
         nu = 1 / prior.theta
         many = special.betainc(counted, nu, exposure / (nu + exposure))
-        few = special.betainc(nu, events + 1, nu / (nu + exposure))
+        few = np.asarray(special.betainc(nu, events + 1, nu / (nu + exposure)), float)
     else:
         grid = _Grid(prior, np.zeros(1), np.zeros(1), 0.04)
         weights = np.exp(grid.log_weights[0])
@@ -157,7 +157,7 @@ def draw(
         a = 1 / prior.theta + events
         logs = np.log(rng.standard_gamma(a + 1, shape)) - rng.standard_exponential(shape) / a
         return logs - np.log(1 / prior.theta + exposure)
-    drawn: Floats = np.asarray(rng.random(shape))
+    drawn = rng.random(shape)
     for part in blocks(len(events), _CELLS // 256):
         grid = _Grid(prior, events[part], exposure[part], 0.03)
         # One interpolation inverts all the distribution functions, laid end to end.

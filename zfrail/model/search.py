@@ -28,6 +28,7 @@ class Search:
         self.variances = Variances(engine)
         self.marginal = Marginal(engine, self.variances.clusters)
         frailty = engine.design.frailty
+        self.gamma = frailty is not None and frailty.distribution == "gamma"
         # The t penalty can have several optima. Like R, take the one reached from u = 0.
         self.restarts = frailty is not None and frailty.distribution == "t"
         if hint is not None:
@@ -56,12 +57,12 @@ class Search:
 
     def profile(self, theta: float) -> float:
         """The marginal log-likelihood, with the coefficients refitted."""
-        self.fit_at(theta)
+        # The gamma likelihood is at a maximum there, so its error is only half the decrement.
+        self.fit_at(theta, 1e-9 * self.engine.unit if self.gamma else 0.0)
         return self.marginal.at(theta)
 
     def by_likelihood(self) -> tuple[float, bool]:
-        frailty = self.engine.design.frailty
-        if frailty is not None and frailty.distribution == "gamma":
+        if self.gamma:
             return self._by_gamma_likelihood()
         return highest_point(self.profile, self.smallest_theta())
 

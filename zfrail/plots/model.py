@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Floats
-from .._options import suggestion
+from .._options import probability, suggestion
 from .._text import p_equals
 from ..diagnostics.form import FormTest
 from ..diagnostics.proportional import time_scale
 from ..errors import DataError, LimitError, OptionError
 from ..fit import CoxFit
 from ..model.estimate import Estimate
-from ..model.inference import normal_quantile
+from ..model.inference import Profile, normal_quantile
 from ..model.residuals import column_residuals
 from . import canvas
 from .canvas import BLACK, BLUE, ORANGE, PALETTE, REFERENCE, SKY
@@ -116,11 +116,12 @@ def theta_profile(fit: CoxFit, *, level: float = 0.95, ax: Axes | None = None) -
     """The marginal log-likelihood over theta; the interval is where it lies above the dashes."""
     from scipy.interpolate import make_interp_spline
 
-    lower, upper = canvas.expect(fit, CoxFit).theta_interval(level)
+    profile = Profile(canvas.expect(fit, CoxFit)._estimate)
+    lower, upper = profile.interval(probability("level", level))
     width = min(upper - lower, 20)
     # Each point is a fit, so there are few, closer together where the curve bends most.
     roots = np.linspace(max(lower - width / 4, 0) ** 0.5, (lower + 1.3 * width) ** 0.5, 13)
-    curve = make_interp_spline(roots, fit.theta_profile(roots**2), 3)
+    curve = make_interp_spline(roots, profile.curve(roots**2), 3)
     fine, ax = np.linspace(roots[0], roots[-1], 300), canvas.axes(ax)
     ax.axvspan(lower, min(upper, fine[-1] ** 2), color=SKY, alpha=0.25, linewidth=0)
     ax.axhline(-(normal_quantile(level) ** 2) / 2, **REFERENCE)
