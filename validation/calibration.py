@@ -27,9 +27,11 @@ def trial(design, number, dataset):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         data, fit = design.fit(rng)
-        verdicts = zf.diagnose(fit, rng=rng).table.verdict
+        table = zf.diagnose(fit, rng=rng).table
+        verdicts = table.verdict
         found = {"diagnose": any(verdicts == "problem"), "withheld": any(verdicts == "withheld")}
         pvalues = {"form x₁": fit.form_test("x1").pvalue, "form x₂": fit.form_test("x2").pvalue}
+        pvalues["PH x₃"] = table.pvalue[table.term == "x3"].item()
         if design.omitted:
             pvalues["R pspline x₁"] = r_pspline(data)
         for method in ("posterior", "predictive", "conditional"):
@@ -66,7 +68,7 @@ def main():
                 pool(delayed(trial)(design, number, k) for k in range(count))
             ).mean()
     rates = pd.DataFrame(found).T
-    ours = ["diagnose", "withheld", "form x₁", "form x₂"]
+    ours = ["diagnose", "withheld", "form x₁", "form x₂", "PH x₃"]
     residuals = ["conditional SF", "conditional AOV-LP", "conditional AOV-x", "warned"]
     residuals += [f"{m} {test}" for m in ("posterior", "predictive") for test in ("SF", "AOV-LP")]
     for title, designs, columns in [

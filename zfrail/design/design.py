@@ -178,7 +178,7 @@ def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, 
         values = np.asarray(values)
     if not is_categorical(values) and values.ndim == 1 and values.dtype.kind in "biuf":
         ones = values == 1
-        if np.all(ones | (values == 0)):
+        if (ones | (values == 0)).all():
             return ones, ()
         if np.all(ones | (values == 2)):
             return ~ones, (f"{given.name} holds only 1 and 2, so 2 is taken as the event.",)

@@ -48,11 +48,11 @@ def take(values: np.ndarray, rows: Ints, threads: int, out: np.ndarray | None = 
 
 def _sort_and_merge(times: Floats, threads: int) -> tuple[Ints, Floats, Floats]:
     """The sorting order, and the merged times in that order and in their own."""
-    order = np.argsort(times).astype(np.intc)
+    order = times.argsort().astype(np.intc)
     exact = take(times, order, threads)
     merged = exact.copy()
     ordering.merge_close(merged)
-    changed = np.flatnonzero(merged != exact)
+    changed = (merged != exact).nonzero()[0]
     if len(changed):
         times = times.copy()
         times[order[changed]] = merged[changed]

@@ -125,14 +125,14 @@ def encode(value: Any) -> tuple[Ints, pd.Index]:
         return used.codes.astype(np.intc), used.categories
     if value.dtype.kind == "i" and len(value):
         low, high = int(value.min()), int(value.max())
-        if high - low < 2 * len(value):
+        if high - low < 2 * len(value) and high < 2**62:
             # Counting is several times faster than hashing.
             offsets = np.subtract(value, low, dtype=np.intp) if low else value
             present = np.zeros(high - low + 1, bool)
             present[offsets] = True
+            if present.all():
+                return offsets.astype(np.intc), pd.RangeIndex(low, high + 1)
             labels = pd.Index(np.flatnonzero(present) + low, copy=False)
-            if len(labels) == len(present):
-                return offsets.astype(np.intc), labels
             return (np.cumsum(present, dtype=np.intc) - np.intc(1))[offsets], labels
     if not is_text(value):
         codes, distinct = pd.factorize(value, sort=True)

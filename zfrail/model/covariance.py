@@ -59,8 +59,8 @@ class Variances:
         engine = self.engine
         engine.newton.update_information()
         engine.check_cancelled()
-        information = np.asarray(engine.likelihood.information)[engine.estimable]
-        own, cross = information[:, engine.estimable], information[:, engine.p :]
+        information = np.asarray(engine.likelihood.information).take(engine.estimable, 0)
+        own, cross = information.take(engine.estimable, 1), information[:, engine.p :]
         magnitude = np.asarray(engine.likelihood.magnitude)[engine.estimable]
         given_u, inflation = _inverse(own, magnitude), np.ones(len(own))
         if theta == 0:
@@ -87,7 +87,7 @@ class Variances:
                 eliminated, matrix = exact, exact_matrix
 
         coupling = matrix @ eliminated
-        added = np.einsum("cg,cg->g", coupling, eliminated)
+        added = (coupling * eliminated).sum(axis=0)
         if self.sparse:
             wald = product(u, u / (base + added))
         else:

@@ -89,7 +89,7 @@ class Engine:
 
     @cached_property
     def estimable(self) -> Ints:
-        return np.flatnonzero(~self.aliased)
+        return (~self.aliased).nonzero()[0]
 
     @property
     def cluster_expected(self) -> Floats:

@@ -159,7 +159,7 @@ class Search:
         engine = self.engine
         events = engine.cluster_events
         exposure = engine.cluster_expected * np.exp(np.minimum(-engine.u, 300))
-        if exposure.max() < 8 * exposure.mean():
+        if exposure.max() * len(exposure) < 8 * exposure.sum():
             return []
         heights = [-np.inf]
         for rung in _LADDER:
