@@ -131,6 +131,12 @@ def test_cross_validation_survives_lone_rows_and_rare_levels(distribution, folds
     assert values.std() == pytest.approx(1, abs=0.2)
 
 
+def test_cross_validation_with_one_event_time_left():
+    fit = zf.coxph_arrays([1, 2, 3, 4], [1, 0, 1, 0], None, strata=[0, 0, 1, 1])
+    survival = stats.norm.sf(fit.cv_z_residuals(folds="loo", replicates=500, rng=1).values)
+    assert stats.kstest(survival[0], "uniform").pvalue > 0.01  # its stratum has no event to go by
+
+
 def test_a_weibull_fit_from_lifelines():
     from lifelines import WeibullAFTFitter
 

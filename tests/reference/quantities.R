@@ -120,11 +120,11 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
   }
 }
 
-# The t criterion carries the noise of R's iteration. A cubic through wider points averages it out.
+# The t criterion carries the noise of R's iteration. A quartic through wider points averages it out.
 r_polish <- function(criterion, theta) {
-  step <- c(-0.02, -0.01, 0.01, 0.02)
-  cubic <- solve(outer(step, 0:3, "^"), sapply(theta * (1 + step), criterion))
-  theta * (1 - cubic[2] / (2 * cubic[3]))
+  step <- 0.03 * (-2:2)
+  quartic <- solve(outer(step, 0:4, "^"), sapply(theta * exp(step), criterion))
+  theta * exp(optimize(function(s) sum(quartic[-1] * s^(1:4)), range(step), maximum = TRUE, tol = 1e-9)$maximum)
 }
 
 # Whether R's sparse standard errors are real, and within twice its exact ones.

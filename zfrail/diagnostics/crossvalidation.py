@@ -68,10 +68,11 @@ def _held_out_hazard(whole: Estimate, fitted: Estimate, rows: Ints) -> Floats:
     def cumulative(at: Ints) -> Floats:
         return np.exp(np.minimum(ratio + baseline.log_cumulative[at], 300))
 
-    earlier = np.where(timeline.time_strata[jump - 1] == timeline.time_strata[jump], jump - 1, -1)
+    previous = np.maximum(jump - 1, -1)
+    earlier = np.where(timeline.time_strata[previous] == timeline.time_strata[jump], previous, -1)
     before = cumulative(np.where(tied, earlier, last))
     # A stratum with no training event says nothing: the residual is then pure noise.
-    size = np.where(jump < 0, 40.0, cumulative(jump) - cumulative(np.maximum(earlier, -1)))
+    size = np.where(jump < 0, 40.0, cumulative(jump) - cumulative(earlier))
     if whole.timeline.start is not None:
         entry = timeline.last_event(whole.timeline.start[rows] * (1 + 1e-12), strata)
         before = np.maximum(before - cumulative(entry), 0)
