@@ -43,6 +43,13 @@ def test_it_says_when_default_r_stopped_short():
     assert not zf.r.compare(zf.coxph("Surv(time, status) ~ x1", data)).stopped_short
 
 
+def test_weights_come_with_a_note(agree):
+    formula = with_frailty(model_text(), sparse=False)
+    found = zf.r.compare(zf.coxph(formula, clustered(1, 15, 12), weights="w"))
+    agree("zf.r.compare", *(found.table[who].drop("marginal loglik") for who in (OURS, TIGHT)))
+    assert "With case weights" in str(found)
+
+
 def test_names_and_labels_are_never_code(agree):
     code = 'assign("ran", 1, globalenv())'
     data = clustered().rename(columns={"x": code})

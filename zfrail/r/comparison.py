@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._arrays import Floats, Ints
 from .._text import Printable, format_number, text_table
+from ..design.design import Design
 from ..errors import OptionError, ZfrailError
 from ..fit import CoxFit
 from ..model.baseline import Baseline
@@ -68,7 +69,10 @@ def compare(fit: CoxFit) -> Comparison:
         aligned = found.hazard[shown] if len(found.hazard) == len(hazard) else shown * np.nan
         return np.array([*found.coef, *se, found.theta, found.loglik, found.marginal, *aligned])
 
-    tight = refit(design, fit.theta)
+    try:
+        tight = refit(design, fit.theta)
+    except ZfrailError as error:
+        raise type(error)(" ".join([str(error), *_known_faults(design)])) from None
     table = pd.DataFrame(index=pd.Index(labels, name="quantity"))
     table[OURS] = [
         *fit.coef,
@@ -81,16 +85,7 @@ def compare(fit: CoxFit) -> Comparison:
     table[TIGHT] = column(tight)
     gaps = (table[TIGHT] - table[OURS]).abs() / np.maximum(table[OURS].abs(), 1)
     notes.append(f"At the same theta the largest difference is {gaps.max():.1e} ({gaps.idxmax()}).")
-    if design.weights is not None and design.frailty is not None:
-        notes.append(
-            "With case weights, R's sparse standard errors and its criterion for theta differ from "
-            "its own for repeated rows. zfrail's are those of repeated rows."
-        )
-        if design.start is not None and design.ties == "efron":
-            notes.append(
-                "With weights, start-stop data and Efron's ties together, R's frailty fit does not "
-                "maximise its own likelihood. Compare with ties='breslow' instead."
-            )
+    notes += _known_faults(design)
     try:
         default = refit(design)
     except ZfrailError as error:
@@ -104,6 +99,21 @@ def compare(fit: CoxFit) -> Comparison:
         notes.append(f"Default R {cause}: theta = {default.theta:.6g} against {fit.theta:.6g}.")
     notes += [f"Default R warned: {' '.join(message.split())}" for message in default.warnings]
     return Comparison(table, short, (*notes, *fit.summary().notes))
+
+
+def _known_faults(design: Design) -> list[str]:
+    if design.weights is None or design.frailty is None:
+        return []
+    faults = [
+        "With case weights, R's sparse standard errors and its criterion for theta differ from its "
+        "own for repeated rows, and its sparse iteration can diverge. Compare with sparse=FALSE."
+    ]
+    if design.start is not None and design.ties == "efron":
+        faults.append(
+            "With weights, start-stop data and Efron's ties together, R's frailty fit misses the "
+            "optimum. Compare with Breslow's ties."
+        )
+    return faults
 
 
 def _landmarks(hazard: pd.Series) -> tuple[Ints, list[str]]:
