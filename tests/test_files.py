@@ -91,6 +91,7 @@ REFUSED = {
     ),
     "mixes decimal points": with_dose("4,5").to_csv(),
     "decimal mark or a thousands separator": AMBIGUOUS.to_csv(sep=";").replace(".", ","),
+    "may have a decimal mark": AMBIGUOUS.assign(unused="1,5").to_csv(sep="\t"),
     "Line 2 has 7 fields": EUROPEAN.replace(";", ","),
     "Line 42 has 2 fields": f"{TEXT}3.5,1",
     "left open": TEXT.replace("traité", '"traité', 1).replace("\n", ",\n"),

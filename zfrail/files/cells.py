@@ -76,7 +76,8 @@ class TextColumn:
         values = np.array([np.nan if text is None else float(text) for text in numbers])
         if np.any(np.abs(values) > 2**53) and all(t is None or t.isdecimal() for t in numbers):
             return pd.Categorical(numbers)  # identifiers too long for a double
-        return values
+        whole = np.all((np.abs(values) < 2**53) & (np.trunc(values) == values))
+        return values.astype(np.int64) if whole else values
 
     def _warn_of_case(self) -> None:
         seen: dict[str, str] = {}

@@ -102,7 +102,9 @@ def read_delimited(
     cells, lines = _body(rows, header, places, delimiter)
     if guessed:
         _warn_of_guess(cells, lines)
-    return typed_table(cells, lines, decimal, point_is_usual=delimiter != ";")
+    # Decimal commas in any column, used or not, put 1.234 in doubt.
+    continental = delimiter == ";" or (delimiter != "," and re.search(r"\d,\d", text))
+    return typed_table(cells, lines, decimal, point_is_usual=not continental)
 
 
 def _body(
