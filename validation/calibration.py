@@ -11,70 +11,94 @@ from joblib import Parallel, delayed
 import zfrail as zf
 from tests.designs import FAULTS, TRUE_MODELS
 
-LARGE_CLUSTERS = 5_000
+# The largest design, and those that only fill in the picture, get a quarter of the data sets.
+QUARTERED = {
+    "5,000 × 2", "20 × 10", "20 × 40, times rounded up to 1", "400 × 2, times rounded up to 0.25",
+    "400 × 2, gaussian", "20 × 40, t", "x₂ for log x₂, 20 × 10",
+    "x₂ for log x₂, 20 × 40, times rounded up to 0.25", "x₃'s effect reverses at time 2, 20 × 40",
+}  # fmt: skip
+CHECKS = {
+    "form x₁": ("functional form", "x1"),
+    "form x₂": ("functional form", "x2"),
+    "PH x₃": ("proportional hazards", "x3"),
+}
 
 
 def r_pspline(data):
-    """The p-value of R's nonlinear row for x1."""
+    """The p-value of R's nonlinear row for x1, or NaN where R fails."""
     from . import live
 
     return live.call("r_pspline", data.astype(float)).item()
 
 
-def trial(design, number, dataset):
-    """Whether each test rejects at 5%, on one data set."""
-    rng = np.random.default_rng([number, dataset])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        data, fit = design.fit(rng)
-        table = zf.diagnose(fit, rng=rng).table
-        verdicts = table.verdict
-        found = {"diagnose": any(verdicts == "problem"), "withheld": any(verdicts == "withheld")}
-        pvalues = {"form x₁": fit.form_test("x1").pvalue, "form x₂": fit.form_test("x2").pvalue}
-        pvalues["PH x₃"] = table.pvalue[table.term == "x3"].item()
-        if design.omitted:
-            pvalues["R pspline x₁"] = r_pspline(data)
-        for method in ("posterior", "predictive", "conditional"):
-            caught.clear()
+def residual_tests(fit, by, rng):
+    """Their p-values, and whether the paper's residuals came with a warning."""
+    pvalues = {}
+    for method in ("posterior", "predictive", "conditional"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", zf.ReliabilityWarning)
             z = fit.z_residuals(rng=rng, method=method)
             pvalues[f"{method} AOV-LP"] = z.test("aov").pvalues[0]
             if fit.n <= 5000:
                 pvalues[f"{method} SF"] = z.test("sf").pvalues[0]
-        found["warned"] = any(w.category is zf.ReliabilityWarning for w in caught)
-        pvalues["conditional AOV-x"] = z.test(
-            "aov", by="x1" if design.omitted else "log(x2)"
-        ).pvalues[0]
-    return found | {name: pvalue < 0.05 for name, pvalue in pvalues.items()}
+            if method == "conditional":
+                pvalues["conditional AOV-x"] = z.test("aov", by=by).pvalues[0]
+    return pvalues, bool(caught)
+
+
+def trial(design, number, dataset, with_residuals):
+    """Whether each test rejects at 5%, on one data set. diagnose's form checks are form_test."""
+    rng = np.random.default_rng([number, dataset])
+    with warnings.catch_warnings(action="ignore", category=zf.ZfrailWarning):
+        data, fit = design.fit(rng)
+    checks = zf.diagnose(fit, rng=rng)._findings.checks
+    verdicts = {check.verdict for check in checks}
+    found = {"diagnose": "problem" in verdicts, "withheld": "withheld" in verdicts}
+    pvalues = {
+        name: next(c.pvalue for c in checks if c.check == kind and variable in c.term)
+        for name, (kind, variable) in CHECKS.items()
+    }
+    if design.omitted:
+        pvalues["R pspline x₁"] = r_pspline(data)
+        found["R failed"] = np.isnan(pvalues["R pspline x₁"])
+    if with_residuals:
+        more, found["warned"] = residual_tests(fit, "x1" if design.omitted else "log(x2)", rng)
+        pvalues |= more
+    return found | {name: pvalue < 0.05 for name, pvalue in pvalues.items() if not np.isnan(pvalue)}
 
 
 def markdown(rates, columns):
+    def cell(column, value):
+        return (
+            "" if np.isnan(value) else f"{value:,.0f}" if column == "sets" else f"{100 * value:.1f}"
+        )
+
     rows = [["Design", *columns], ["---"] * (len(columns) + 1)]
     for name, row in rates.reindex(columns=columns).iterrows():
-        rows.append([name, *("" if np.isnan(rate) else f"{100 * rate:.1f}" for rate in row)])
+        rows.append([name, *map(cell, columns, row)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--datasets", type=int, default=2000, help="a quarter for the largest design"
-    )
+    parser.add_argument("--datasets", type=int, default=2000)
     datasets, found = parser.parse_args().datasets, {}
     with Parallel(-1) as pool:
         for number, (name, design) in enumerate((TRUE_MODELS | FAULTS).items()):
-            print(name, file=sys.stderr, flush=True)
-            count = datasets // 4 if design.clusters >= LARGE_CLUSTERS else datasets
-            found[name] = pd.DataFrame(
-                pool(delayed(trial)(design, number, k) for k in range(count))
-            ).mean()
+            count = datasets // 4 if name in QUARTERED else datasets
+            trials = pool(
+                delayed(trial)(design, number, k, k < datasets // 4) for k in range(count)
+            )
+            found[name] = pd.DataFrame(trials, dtype=float).mean().to_dict() | {"sets": count}
+            print(name, found[name], file=sys.stderr, flush=True)
     rates = pd.DataFrame(found).T
-    ours = ["diagnose", "withheld", "form x₁", "form x₂", "PH x₃"]
+    ours = ["sets", "diagnose", "withheld", *CHECKS]
     residuals = ["conditional SF", "conditional AOV-LP", "conditional AOV-x", "warned"]
     residuals += [f"{m} {test}" for m in ("posterior", "predictive") for test in ("SF", "AOV-LP")]
     for title, designs, columns in [
         ("False alarms", TRUE_MODELS, ours),
         ("False alarms of the tests on Z-residuals", TRUE_MODELS, residuals),
-        ("Power", FAULTS, [*ours, "R pspline x₁", "conditional AOV-x"]),
+        ("Power", FAULTS, [*ours, "conditional AOV-x", "R pspline x₁", "R failed"]),
     ]:
         print(f"\n{title}, %\n\n{markdown(rates.loc[list(designs)], columns)}")
 

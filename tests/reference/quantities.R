@@ -165,5 +165,8 @@ r_formula <- function(formula, data) {
 
 r_pspline <- function(data) {
   model <- Surv(time, status) ~ pspline(x1, df = 4) + log(x2) + x3 + frailty(cluster)
-  summary(suppressWarnings(coxph(model, data)))$coefficients[2, "p"]
+  tryCatch(
+    summary(suppressWarnings(coxph(model, data)))$coefficients[2, "p"],
+    error = function(e) NaN
+  )
 }
