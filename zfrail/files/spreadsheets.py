@@ -24,7 +24,9 @@ def read_workbook(
     with pd.ExcelFile(io.BytesIO(content), engine=engine) as book:
 
         def rows_of(name: str, limit: int | None = None) -> list[list[str]]:
-            table = book.parse(name, header=None, dtype=object, na_filter=False, nrows=limit)
+            table = pd.read_excel(
+                book, name, header=None, dtype=object, na_filter=False, nrows=limit
+            )
             return [list(map(_text, row)) for row in table.to_numpy()]
 
         names = list(map(str, book.sheet_names))

@@ -93,9 +93,7 @@ class Store:
     def read(self, batch: Batch) -> pd.DataFrame:
         path, numbers = self.path(batch), dict.fromkeys(("censoring", "theta", *TESTS), float)
         try:
-            table = pd.read_csv(
-                path, dtype=numbers | {"failure": str}, float_precision="round_trip"
-            )
+            table = pd.read_csv(path, dtype=numbers | {"failure": str})
             whole = len(table) == len(MODELS) * len(batch.datasets)
             if whole and path.read_bytes().endswith(b"\n"):
                 return table[list(COLUMNS)]
