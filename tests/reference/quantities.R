@@ -95,8 +95,13 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
     return(uniroot(excess, c(1e-5, 1), extendInt = "downX", tol = 1e-9)$root)
   }
   criterion <- function(theta) {
-    fit <- at(theta)
-    if (distribution == "gamma") fit$history[[1]]$c.loglik else fit$loglik[2] - frailty_df(fit)
+    if (distribution == "t") {
+      fit <- at(theta)
+      return(fit$loglik[2] - frailty_df(fit))
+    }
+    # R's dense fit now and then fails to count its df. This criterion is the same when sparse.
+    again <- function(e) r_fit(model, frailty_at(distribution, TRUE, theta), data, ties, FALSE)
+    tryCatch(at(theta), error = again)$history[[1]]$c.loglik
   }
   height <- function(theta) tryCatch(criterion(theta), error = function(e) -Inf)
   grid <- c(1e-5, 0.01 * 2^seq(0, 10, by = if (distribution == "gamma") 2 else 1))
@@ -121,10 +126,13 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
 }
 
 # The t criterion carries the noise of R's iteration. A quartic through wider points averages it out.
-r_polish <- function(criterion, theta) {
+r_polish <- function(criterion, theta, tries = 5) {
   step <- 0.03 * (-2:2)
   quartic <- solve(outer(step, 0:4, "^"), sapply(theta * exp(step), criterion))
-  theta * exp(optimize(function(s) sum(quartic[-1] * s^(1:4)), range(step), maximum = TRUE, tol = 1e-9)$maximum)
+  top <- optimize(function(s) sum(quartic[-1] * s^(1:4)), range(step), maximum = TRUE, tol = 1e-9)$maximum
+  # At the odd theta R's iteration goes astray, which shows as a kink or as a far start.
+  astray <- abs(quartic[5]) > 100 * abs(quartic[3]) || abs(top) > 0.03
+  if (astray && tries > 1) r_polish(criterion, theta * exp(top + 0.001), tries - 1) else theta * exp(top)
 }
 
 # Whether R's sparse standard errors are real, and within twice its exact ones.
