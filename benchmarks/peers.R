@@ -27,7 +27,8 @@ aov_p <- function(z, groups) anova(lm(z ~ groups))[1, 5]
 peer_leukemia <- function(formula, data) timed({
   set.seed(1)
   fit <- coxph(as.formula(formula), data)
-  s <- survival_at_exit(fit, data)
+  breslow <- coxph(Surv(time, status) ~ offset(fit$linear.predictors), data, ties = "breslow")
+  s <- survival_at_exit(breslow, data)
   by_lp <- cut(fit$linear.predictors, 10)
   by_wbc <- cut(log(data$wbc + 0.001), 10)
   p <- replicate(1000, {

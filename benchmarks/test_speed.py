@@ -22,7 +22,10 @@ from .workloads import (
     table,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::zfrail.ReliabilityWarning")
+# The second is the package survival's, on pairs.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::zfrail.ReliabilityWarning", "ignore:Inner loop failed"
+)
 LEUKEMIA = "Surv(time, status) ~ age + sex + log(wbc + 0.001) + tpi + frailty(district)"
 STUDY_CELLS, STUDY_DATASETS = [(10, 0.8), (40, 0.5), (70, 0.0), (100, 0.2)], 25
 
