@@ -50,6 +50,21 @@ def test_wide_design_in_several_lanes(layout, digits, monkeypatch):
     assert_same(fit, slow, "gamma", True, 0.5)
 
 
+@pytest.mark.parametrize("rows_per_lane", [100, 10_000])
+@pytest.mark.parametrize("digits", [0, 2, 6])
+@pytest.mark.parametrize("layout", LAYOUTS, ids=str)
+def test_information_without_a_frailty(layout, digits, rows_per_lane, monkeypatch):
+    monkeypatch.setattr(engine, "ROWS_PER_LANE", rows_per_lane)
+    data, weights = clustered(2, 20, 45, digits), "w" if layout.get("weights") else None
+    formula = model_text(**layout, covariates="x + z + w + id")
+    fit = zf.coxph(formula, data, ties=layout.get("ties", "efron"), weights=weights)
+    _, score, information = bruteforce.model_of(fit, data, **layout).derivatives(
+        fit.coef.to_numpy()
+    )
+    assert np.abs(score).max() < 1e-6
+    assert difference(np.linalg.inv(fit.cov), information) < 1e-8
+
+
 @pytest.mark.parametrize("distribution", ["gamma", "gaussian", "t"])
 def test_theta(distribution):
     fit, slow = both(ALL, distribution, theta=None)

@@ -3,7 +3,7 @@ cimport cython
 from .risksets cimport RiskSets
 
 cdef enum Stage:
-    RISK, GRADIENT, DIRECTION, COLLECT, PRODUCT
+    RISK, GRADIENT, DIRECTION, COLLECT, PRODUCT, MOMENTS, MEANS
 
 
 @cython.final
@@ -20,6 +20,7 @@ cdef class PartialLikelihood:
     cdef double largest_offset, total_events
     cdef double[::1] direction, lane_value
     cdef double[:, ::1] lane_sums, block, lane_block
+    cdef double[:, :, ::1] lane_moments
 
     cdef void run(
         self, Stage stage, const double[::1] vector, Py_ssize_t n_columns=*, double* keep=*
@@ -49,5 +50,8 @@ cdef class PartialLikelihood:
         self, Py_ssize_t lane, const double[::1] values, Py_ssize_t n_columns, double* keep
     ) noexcept nogil
     cdef void update_information(self) noexcept nogil
+    cdef void update_plain_information(self) noexcept nogil
+    cdef void moments_lane(self, Py_ssize_t lane) noexcept nogil
+    cdef void means_lane(self, Py_ssize_t lane) noexcept nogil
     cdef void finish_block(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef void block_lane(self, Py_ssize_t lane, Py_ssize_t first, Py_ssize_t last) noexcept nogil

@@ -52,6 +52,8 @@ cdef class PartialLikelihood:
         self.information = np.zeros((p, p + n_clusters))
         self.lane_value = np.zeros(sets.n_lanes)
         self.lane_sums = np.zeros((sets.n_lanes, p + n_clusters + PADDING))
+        if p <= NARROW and not n_clusters:
+            self.lane_moments = np.empty((sets.n_lanes, p + 1, NARROW))
         if p > NARROW:
             self.block = np.empty((BLOCK_COLUMNS, n))
             self.lane_block = np.empty((sets.n_lanes, BLOCK_COLUMNS * p))
@@ -88,6 +90,10 @@ cdef class PartialLikelihood:
             self.gradient_lane(lane)
         elif stage == DIRECTION:
             self.direction_lane(lane, vector)
+        elif stage == MOMENTS:
+            self.moments_lane(lane)
+        elif stage == MEANS:
+            self.means_lane(lane)
         elif stage == COLLECT:
             self.collect_lane(lane, vector)
         else:
@@ -261,6 +267,9 @@ cdef class PartialLikelihood:
         cdef double magnitude
         cdef double* keep = NULL
         cdef const double[::1] column
+        if not wide and not self.n_clusters and self.sets.unbroken():
+            self.update_plain_information()
+            return
         for c in range(p):
             if self.cancelled:
                 return
@@ -280,6 +289,85 @@ cdef class PartialLikelihood:
         for c in range(p):
             for other in range(c):
                 self.information[other, c] = self.information[c, other]
+
+    cdef void update_plain_information(self) noexcept nogil:
+        """Without clusters there are no cross terms, and two passes serve all the columns.
+
+        Row c < p of a lane's moments is its share of the information; row p, its risk sums.
+        """
+        cdef Py_ssize_t c, other, lane, p = self.n_columns, lanes = self.sets.n_lanes
+        cdef double total, own
+        self.run(MOMENTS, self.gradient)
+        for c in range(p):
+            total = own = 0
+            for lane in range(lanes - 1, -1, -1):
+                own += self.lane_moments[lane, c, c]
+                self.lane_moments[lane, p, c], total = total, total + self.lane_moments[lane, p, c]
+            self.magnitude[c] = max(self.magnitude[c], own)
+        self.run(MEANS, self.gradient)
+        for c in range(p):
+            for other in range(c + 1):
+                total = 0
+                for lane in range(lanes):
+                    total += self.lane_moments[lane, c, other]
+                self.information[c, other] = self.information[other, c] = total
+
+    cdef void moments_lane(self, Py_ssize_t lane) noexcept nogil:
+        cdef double[TILE] tile
+        cdef Py_ssize_t c, other, j, hi, p = self.n_columns
+        cdef Py_ssize_t lo = self.sets.lane_row[lane], end = self.sets.lane_row[lane + 1]
+        self.lane_moments[lane, :, :] = 0
+        while lo < end:
+            hi = min(lo + TILE, end)
+            for c in range(p):
+                for j in range(lo, hi):
+                    tile[j - lo] = self.expected[j] * self.columns[c, j]
+                for other in range(c + 1):
+                    self.lane_moments[lane, c, other] += dot(
+                        tile, row_span(self.columns, other, lo, hi), hi - lo
+                    )
+                self.lane_moments[lane, p, c] += dot(
+                    span(self.risk, lo, hi), row_span(self.columns, c, lo, hi), hi - lo
+                )
+            lo = hi
+
+    cdef void means_lane(self, Py_ssize_t lane) noexcept nogil:
+        """Subtract the products of the risk sets' means, a tile of event times at a time."""
+        cdef double[NARROW][2 * TILE] sums
+        cdef double[2 * TILE] weighted
+        cdef double later, dying, staying
+        cdef Py_ssize_t c, other, j, k, at, first, bottom, p = self.n_columns
+        cdef Py_ssize_t top = self.sets.lane_row[lane + 1], last = self.sets.lane_time[lane + 1]
+        cdef Py_ssize_t tied = self.sets.tied
+        while last > self.sets.lane_time[lane]:
+            first = max(last - TILE, self.sets.lane_time[lane])
+            bottom = top
+            while bottom > 0 and self.sets.slot[bottom - 1] >= 2 * first:
+                bottom -= 1
+            for c in range(p):
+                for at in range(2 * (last - first)):
+                    sums[c][at] = 0
+                for j in range(bottom, top):
+                    sums[c][self.sets.slot[j] - 2 * first] += self.risk[j] * self.columns[c, j]
+                later = self.lane_moments[lane, p, c]
+                for k in range(last - 1, first - 1, -1):
+                    at = 2 * (k - first)
+                    dying, staying = sums[c][at], later + sums[c][at + 1]
+                    later += dying + sums[c][at + 1]
+                    sums[c][at + 1] = staying
+                    weighted[at] = (
+                        self.sets.curvature[tied, k] * staying
+                        + self.sets.curvature[2 * tied, k] * dying
+                    )
+                    weighted[at + 1] = (
+                        self.sets.curvature[0, k] * staying + self.sets.curvature[tied, k] * dying
+                    )
+                self.lane_moments[lane, p, c] = later
+                for other in range(c + 1):
+                    self.lane_moments[lane, c, other] -= dot(
+                        weighted, sums[other], 2 * (last - first)
+                    )
+            top, last = bottom, first
 
     cdef void finish_block(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t lane, c, other

@@ -73,7 +73,8 @@ class Engine:
         family = ("gamma", 0.0) if frailty is None else (frailty.distribution, frailty.tail_df)
         self.penalty = Penalty(family[0], self.n_clusters, family[1])
         self.newton = Newton(self.likelihood, self.penalty)
-        self.tolerance = TOLERANCE * self.unit
+        # Summed over very many clusters, the distance is far larger than any one estimate's.
+        self.tolerance = TOLERANCE * self.unit * min(max(len(rows) / 20_000, 1) ** 2, 1e5)
         # Views of the kernels' memory: they change as the point moves.
         self.point = np.asarray(self.newton.point)
         self.gradient = np.asarray(self.likelihood.gradient)
