@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 from . import datasets
 from ._threads import threads
 from ._version import __version__
-from .diagnosis import Diagnosis, diagnose
+from .api.entry import coxph, coxph_arrays
+from .api.result import CoxFit
+from .api.verdict import Diagnosis, diagnose
 from .diagnostics.pvalues import p_min
 from .diagnostics.randomised import z_residuals
 from .diagnostics.zresiduals import ZResiduals
@@ -23,8 +25,6 @@ from .errors import (
     ZfrailError,
     ZfrailWarning,
 )
-from .fit import CoxFit
-from .fitting import coxph, coxph_arrays
 
 if TYPE_CHECKING:
     from . import plots as plots

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ._arrays import Floats
+from .api.entry import coxph_arrays
 from .design.build import from_arrays
-from .design.tables import column, is_table, to_pandas
 from .design.timeline import build_timeline
 from .errors import DataError, OptionError, missing_extra
-from .fitting import coxph_arrays
+from .formula.tables import column, is_table, to_pandas
 from .model.inference import concordance
 
 try:

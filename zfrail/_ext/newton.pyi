@@ -1,12 +1,12 @@
 from .._arrays import Floats
-from .arrow import Arrow
 from .likelihood import PartialLikelihood
 from .penalty import Penalty
+from .preconditioner import Preconditioner
 
 class Newton:
     likelihood: PartialLikelihood
     penalty: Penalty
-    arrow: Arrow
+    preconditioner: Preconditioner
     point: memoryview
     decrement: float
     evaluations: int

@@ -7,7 +7,7 @@ clusters by clusters is formed. Nothing here allocates or calls Python.
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from .arrow cimport Arrow
+from .preconditioner cimport Preconditioner
 from .likelihood cimport PartialLikelihood
 from .penalty cimport Penalty
 from .vector cimport axpy, dot, span
@@ -28,7 +28,7 @@ cdef class Newton:
 
     cdef readonly PartialLikelihood likelihood
     cdef readonly Penalty penalty
-    cdef readonly Arrow arrow
+    cdef readonly Preconditioner preconditioner
     cdef readonly double[::1] point
     cdef readonly double decrement
     cdef readonly Py_ssize_t evaluations, products, refreshes
@@ -40,7 +40,8 @@ cdef class Newton:
     def __cinit__(self, PartialLikelihood likelihood not None, Penalty penalty not None):
         if penalty.slope.shape[0] != likelihood.n_clusters:
             raise ValueError("the penalty is for another number of clusters")
-        self.likelihood, self.penalty, self.arrow = likelihood, penalty, Arrow(likelihood)
+        self.likelihood, self.penalty = likelihood, penalty
+        self.preconditioner = Preconditioner(likelihood)
         self.p, self.size = likelihood.n_columns, likelihood.n_columns + likelihood.n_clusters
         (
             self.point, self.origin, self.gradient, self.step,
@@ -64,7 +65,7 @@ cdef class Newton:
     cdef void refresh(self, double allowed_drift) noexcept nogil:
         if self.drift > allowed_drift:
             self.refreshes += 1
-            self.arrow.refresh()
+            self.preconditioner.refresh()
             self.drift = 0
 
     cdef void linearise(self, double allowed_drift, bint find_aliases=False) noexcept nogil:
@@ -75,11 +76,13 @@ cdef class Newton:
         for i in range(clusters):
             self.gradient[self.p + i] -= self.penalty.slope[i]
         self.refresh(allowed_drift)
-        self.arrow.factor(self.penalty.positive_curvature[:clusters], self.gradient, find_aliases)
+        self.preconditioner.factor(
+            self.penalty.positive_curvature[:clusters], self.gradient, find_aliases
+        )
 
     cdef double start_solving(self, const double[::1] right) noexcept nogil:
         cdef Py_ssize_t i
-        self.arrow.solve(right, self.search, self.frail)
+        self.preconditioner.solve(right, self.search, self.frail)
         for i in range(self.size):
             self.residual[i], self.step[i] = right[i], 0
         return self.inner(self.residual, self.search)
@@ -104,7 +107,7 @@ cdef class Newton:
                 return not self.frail
             axpy(error / bend, &self.search[0], &self.step[0], self.size)
             axpy(-error / bend, &self.image[0], &self.residual[0], self.size)
-            self.arrow.solve(self.residual, self.smoothed, self.frail)
+            self.preconditioner.solve(self.residual, self.smoothed, self.frail)
             previous, error = error, self.inner(self.residual, self.smoothed)
             if error <= target:
                 return True
@@ -223,7 +226,7 @@ cdef class Newton:
         with nogil:
             self.linearise(0)
             if hold_coefficients:
-                self.arrow.inverse_pivot[:] = 0
+                self.preconditioner.inverse_pivot[:] = 0
             error = self.start_solving(right)
             if error > 0:
                 solved = self.finish_solving(error, 1e-18 * error)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..design.design import TIES
+from ..design.checked import TIES
 from . import commands, demo
 
 _MODEL_HELP = """\

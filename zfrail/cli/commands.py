@@ -4,14 +4,14 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from .. import diagnosis
 from .._options import count
 from .._text import text_table
+from ..api import verdict
+from ..api.entry import coxph
+from ..api.records import fit_record, strict_json
+from ..api.result import CoxFit
 from ..errors import OptionError
 from ..files import ReadOptions, read_table
-from ..fit import CoxFit
-from ..fitting import coxph
-from ..records import fit_record, strict_json
 from ..simulation import run_study
 from .progress import Counter, say, stage
 
@@ -49,7 +49,7 @@ def diagnose(options: Namespace) -> None:
         _check_destination(options.html, options.file)
     fitted = _fitted(options)
     with stage("checking"):
-        found = diagnosis.diagnose(fitted, rng=seed)
+        found = verdict.diagnose(fitted, rng=seed)
     if options.html is not None:
         with stage("drawing the report"):
             found.to_html(options.html)

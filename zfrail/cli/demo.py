@@ -8,10 +8,10 @@ import pandas as pd
 
 from .. import datasets, simulation
 from .._text import format_p, text_table
-from ..diagnosis import diagnose
+from ..api.entry import coxph
+from ..api.result import CoxFit
+from ..api.verdict import diagnose
 from ..errors import MissingExtraError, OptionError
-from ..fit import CoxFit
-from ..fitting import coxph
 from .progress import say
 
 # p_min varies between seeds. With this one, all eight values are near their medians.

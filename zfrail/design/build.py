@@ -8,14 +8,23 @@ import pandas as pd
 from .._arrays import Flags, Floats
 from .._options import check_width, choice
 from ..errors import DataError
-from .design import TIES, Column, Design, Source, checked_fields, usable_rows
-from .encoding import distinct_names, learn_encoding
-from .expressions import Evaluator, require_finite
-from .formula import Formula, read_formula
+from ..formula.contrasts import distinct_names, learn_encoding
+from ..formula.expressions import Evaluator, require_finite
+from ..formula.syntax import Call, Name, Node, parse_expression
+from ..formula.tables import is_table, snapshot, to_pandas
+from ..formula.values import (
+    as_column,
+    as_numbers,
+    cross,
+    encode,
+    is_categorical,
+    is_missing,
+    level_name,
+)
+from .checked import TIES, Design, Source, checked_fields, usable_rows
+from .columns import Column
 from .frailty import Frailty
-from .syntax import Call, Name, Node, parse_expression
-from .tables import is_table, snapshot, to_pandas
-from .values import as_column, as_numbers, cross, encode, is_categorical, is_missing, level_name
+from .specification import Formula, read_formula
 
 
 def from_formula(text: str, data: Any, ties: str, weights: Any) -> Design:

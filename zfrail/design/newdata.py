@@ -9,12 +9,13 @@ import pandas as pd
 from .._arrays import Flags, Floats, Ints
 from .._text import plural
 from ..errors import DataError, DataWarning, OptionError, warn
+from ..formula.expressions import Evaluator, require_finite
+from ..formula.syntax import names_in
+from ..formula.tables import describe_rows, is_table, to_pandas
+from ..formula.values import as_numbers, is_missing, match_labels
 from .build import aligned, covariate_matrix, evaluate_right_side
-from .design import Column, Design, Source
-from .expressions import Evaluator, require_finite
-from .syntax import names_in
-from .tables import describe_rows, is_table, to_pandas
-from .values import as_numbers, is_missing, match_labels
+from .checked import Design, Source
+from .columns import Column
 
 
 @dataclass(frozen=True)

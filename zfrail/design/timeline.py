@@ -7,8 +7,8 @@ import numpy as np
 from .._arrays import Floats, Frozen, Ints
 from .._ext import ordering
 from ..errors import DataError
-from .design import Design
-from .tables import describe_rows
+from ..formula.tables import describe_rows
+from .checked import Design
 
 _NO_STRATA = np.empty(0, np.intc)
 

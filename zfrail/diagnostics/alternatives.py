@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
-from ..design.bases import natural_spline
-from ..design.design import Design
-from ..design.expressions import Evaluator
-from ..design.syntax import Name, Node, names_in
-from ..design.values import is_categorical, is_date
+from ..design.checked import Design
 from ..errors import FormulaError
+from ..formula.bases import natural_spline
+from ..formula.expressions import Evaluator
+from ..formula.syntax import Name, Node, names_in
+from ..formula.values import is_categorical, is_date
 from ..model.estimate import Estimate, estimate
 from .form import columns_following
 

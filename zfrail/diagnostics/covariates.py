@@ -9,10 +9,10 @@ import pandas as pd
 from .._arrays import Flags, Floats
 from .._options import suggestion
 from ..design.build import aligned, column_or_expression
-from ..design.expressions import Evaluator, Memory, require_finite
-from ..design.syntax import Name
-from ..design.values import as_numbers, is_categorical, is_missing
 from ..errors import DataError, OptionError
+from ..formula.expressions import Evaluator, Memory, require_finite
+from ..formula.syntax import Name
+from ..formula.values import as_numbers, is_categorical, is_missing
 from ..model.estimate import Estimate
 
 LINEAR_PREDICTOR = "linear predictor"

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Flags, Floats, Ints
 from .._options import count
 from .._text import plural
-from ..design.design import Design
+from ..design.checked import Design
 from ..errors import ConvergenceWarning, DataError, LimitError, OptionError, warn
 from ..model import mixing
 from ..model.baseline import Baseline

@@ -11,8 +11,8 @@ from numpy.polynomial.legendre import legvander
 
 from .._arrays import Flags, Floats
 from .._text import Printable, format_number, p_equals, plural
-from ..design.values import is_categorical
 from ..errors import DataError, DataWarning, warn
+from ..formula.values import is_categorical
 from ..model.estimate import Estimate, estimate
 from ..model.inference import chi_squared, normal_quantile
 from ..model.scans import Scans

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, Ints, sum_by
-from ..design.functions import equal_width_breaks
 from ..errors import DataError
+from ..formula.functions import equal_width_breaks
 
 
 def bin_values(values: Floats, bins: int) -> tuple[Ints, list[str]]:

@@ -9,10 +9,11 @@ from .._arrays import Flags, Floats, blocks
 from .._options import Seed, check_cells, count, generator
 from .._threads import thread_map
 from ..design.build import aligned
-from ..design.design import Column, read_status
-from ..design.tables import describe_rows, snapshot, to_pandas
-from ..design.values import as_column, as_numbers
+from ..design.columns import Column
+from ..design.status import read_status
 from ..errors import DataError
+from ..formula.tables import describe_rows, snapshot, to_pandas
+from ..formula.values import as_column, as_numbers
 from ..model import mixing
 from ..model.estimate import Estimate
 from ..model.exposure import exposure_of, predictive_log_survival

@@ -11,8 +11,8 @@ from .._arrays import Flags, Floats, Frozen, Ints, blocks
 from .._options import choice, count
 from .._text import Printable, plural
 from .._threads import thread_map
-from ..design.values import encode, is_categorical, level_name
 from ..errors import DataError, DataWarning, OptionError, ReliabilityWarning, warn
+from ..formula.values import encode, is_categorical, level_name
 from . import groups, normality
 from .covariates import Covariates, Variable, is_linear_predictor
 from .pvalues import ReplicatedTest

@@ -7,11 +7,11 @@ from typing import Self
 
 import pandas as pd
 
-from ..design.expressions import CONSTANTS
-from ..design.formula import read_formula
-from ..design.syntax import Name, names_in, parse_sides
-from ..design.tables import column
+from ..design.specification import read_formula
 from ..errors import DataError
+from ..formula.expressions import CONSTANTS
+from ..formula.syntax import Name, names_in, parse_sides
+from ..formula.tables import column
 
 SEARCHED_ROWS = 100
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))

@@ -11,7 +11,7 @@ from .._ext.likelihood import PartialLikelihood
 from .._ext.newton import Newton
 from .._ext.penalty import Penalty
 from .._ext.risksets import RiskSets
-from ..design.design import Design
+from ..design.checked import Design
 from ..design.timeline import Timeline, take
 
 # The squared distance from the optimum, in standard errors, that counts as converged.
@@ -82,7 +82,7 @@ class Engine:
         self.u, self.cluster_residual = self.point[self.p :], self.gradient[self.p :]
         self.newton.find_aliases()
         self.null_loglik = self.likelihood.value
-        self.aliased: Flags = np.asarray(self.newton.arrow.aliased).view(bool)
+        self.aliased: Flags = np.asarray(self.newton.preconditioner.aliased).view(bool)
 
     @cached_property
     def dies(self) -> Flags:

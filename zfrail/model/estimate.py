@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Flags, Floats, Frozen
 from .._threads import interruptibly, thread_count
-from ..design.design import Design
+from ..design.checked import Design
 from ..design.frailty import Frailty
 from ..design.timeline import Timeline, build_timeline
 from ..errors import (
@@ -160,7 +160,7 @@ def _solve(engine: Engine, hint: Hint | None) -> Estimate:
         theta, found, settled, covariance = attempt()
 
     cov, unpenalised = (_placed(engine, v) for v in (covariance.matrix, covariance.unpenalised))
-    unbounded = np.asarray(engine.newton.arrow.flat).astype(bool)
+    unbounded = np.asarray(engine.newton.preconditioner.flat).astype(bool)
     if unbounded.any():
         unbounded |= cov.diagonal() * np.asarray(engine.likelihood.magnitude) > 1e9
     scale = engine.scale

@@ -11,7 +11,7 @@ from scipy import special
 from .._arrays import Floats
 from .._ext.pairs import count_pairs
 from .._text import Printable, format_number, p_equals
-from ..design.design import Groups
+from ..design.columns import Groups
 from ..design.frailty import MAX_THETA
 from ..design.timeline import Timeline
 from ..errors import ConvergenceWarning, OptionError, warn

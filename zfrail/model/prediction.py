@@ -8,8 +8,8 @@ import pandas as pd
 from .._arrays import Floats
 from .._options import check_cells
 from ..design.newdata import NewRows
-from ..design.values import as_column, as_numbers
 from ..errors import OptionError
+from ..formula.values import as_column, as_numbers
 from .baseline import Baseline
 from .estimate import Estimate
 from .mixing import marginal_cumhaz

@@ -9,10 +9,10 @@ import numpy as np
 from .._arrays import Floats
 from .._options import probability, suggestion
 from .._text import p_equals
+from ..api.result import CoxFit
 from ..diagnostics.form import FormTest
 from ..diagnostics.proportional import time_scale
 from ..errors import DataError, LimitError, OptionError
-from ..fit import CoxFit
 from ..model.estimate import Estimate
 from ..model.inference import Profile, normal_quantile
 from ..model.residuals import column_residuals

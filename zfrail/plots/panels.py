@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._options import Seed, choice, generator
+from ..api.result import CoxFit
 from ..errors import OptionError
-from ..fit import CoxFit
 from . import canvas, residual
 from .canvas import PALETTE, REFERENCE
 

@@ -10,14 +10,14 @@ from scipy import special
 from .._arrays import Flags, Floats
 from .._options import choice, count
 from .._text import format_p, p_equals
-from ..design.values import is_categorical
+from ..api.result import CoxFit
 from ..diagnostics import groups
 from ..diagnostics.covariates import Covariates
 from ..diagnostics.normality import blom_scores
 from ..diagnostics.pvalues import ReplicatedTest
 from ..diagnostics.zresiduals import ZResiduals, group_codes
 from ..errors import DataError, LimitError, OptionError
-from ..fit import CoxFit
+from ..formula.values import is_categorical
 from . import canvas
 from .canvas import BLACK, BLUE, ORANGE, RED, REFERENCE, SKY
 from .smoothing import lowess

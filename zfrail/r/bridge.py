@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from ..design.design import Design
+from ..design.checked import Design
 from ..errors import MissingExtraError, ZfrailError, missing_extra
 
 

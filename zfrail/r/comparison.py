@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._arrays import Floats, Ints
 from .._text import Printable, format_number, text_table
-from ..design.design import Design
+from ..api.result import CoxFit
+from ..design.checked import Design
 from ..errors import OptionError, ZfrailError
-from ..fit import CoxFit
 from ..model.baseline import Baseline
 from .bridge import RFit, refit
 

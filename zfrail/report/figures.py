@@ -10,11 +10,11 @@ import matplotlib
 
 from .. import plots
 from .._arrays import Floats
-from ..diagnosis import Diagnosis
+from ..api.result import CoxFit
+from ..api.verdict import Diagnosis
 from ..diagnostics.checks import CLUSTERS, HAZARDS, ROWS, Check
 from ..diagnostics.form import FormTest
 from ..diagnostics.zresiduals import ZResiduals
-from ..fit import CoxFit
 from ..model.residuals import column_residuals
 from ..plots.canvas import detached_axes
 from ..plots.model import draw_drift

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._text import format_p, p_equals
 from .._version import __version__
-from ..diagnosis import Diagnosis
+from ..api.verdict import Diagnosis
 from ..diagnostics.checks import CLUSTERS, FORM, HAZARDS, LEVEL, OVERALL, ROWS, Check
 from .figures import Figures
 

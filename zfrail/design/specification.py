@@ -1,20 +1,16 @@
 """Read a model formula into its response, terms and special terms."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import pandas as pd
 
-from .._options import MAX_COLUMNS
-from ..errors import FormulaError, LimitError
-from .expressions import Evaluator
+from ..errors import FormulaError
+from ..formula.expressions import Evaluator
+from ..formula.syntax import Call, Constant, Name, Node, match_arguments, names_in, parse_sides
+from ..formula.terms import Term, expand_terms, is_call
 from .frailty import Frailty, frailty_options
-from .syntax import Call, Constant, Name, Node, match_arguments, names_in, parse_sides
 
-Term = tuple[Node, ...]
-
-_TERM_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%", "("}
 _FRAILTY_OPTIONS = ("sparse", "theta", "df", "eps", "method", "tdf")
 _FRAILTY_CALLS = ("frailty", "frailty.gamma", "frailty.gaussian", "frailty.t")
 
@@ -43,17 +39,13 @@ def read_formula(text: str, table: pd.DataFrame) -> Formula:
     return _read(text, tuple(table.columns) if "." in text else ())
 
 
-def is_call(node: Node, *functions: str) -> bool:
-    return isinstance(node, Call) and node.function in functions
-
-
 @lru_cache(maxsize=64)
 def _read(text: str, columns: tuple[str, ...]) -> Formula:
     left, right = parse_sides(text)
     start, time, status = _response(left)
     others = [Name(name) for name in columns if name not in set(names_in(left))]
     terms, strata, offsets, frailties = [], [], [], []
-    for term in _expand(right, others):
+    for term in expand_terms(right, others):
         special = [v for v in term if is_call(v, "offset", *_FRAILTY_CALLS)]
         first = term[0]
         if special and len(term) > 1:
@@ -118,54 +110,3 @@ def _frailty(call: Call) -> tuple[Node, Frailty]:
         value = constants.value(node)
         options[key] = value.item() if getattr(value, "ndim", None) == 0 else value
     return cluster, frailty_options(**options)
-
-
-def _expand(right: Node, others: list[Name]) -> list[Term]:
-    """The terms in R's order. formulaic does the algebra, on stand-ins for the variables."""
-    variables: dict[Node, str] = {}
-
-    def render(node: Node) -> tuple[str, int]:
-        """The text, and a bound on its number of terms."""
-        if node == Name("."):
-            return f"({' + '.join(['1', *(render(name)[0] for name in others)])})", len(others)
-        if isinstance(node, Constant):
-            if node.value not in (0, 1):
-                raise FormulaError(f"{node} is not a term. Arithmetic goes inside I(): I(2 * x).")
-            return "1", 0
-        if isinstance(node, Name) or node.function not in _TERM_OPERATORS:
-            if isinstance(node, Call) and node.function == "|":
-                raise FormulaError(f"Write a random effect as frailty(group), not ({node}).")
-            return variables.setdefault(node, f"v{len(variables)}"), 1
-        if node.function == "^":
-            (base, size), power = render(node.arguments[0]), node.arguments[1]
-            order = power.value if isinstance(power, Constant) else None
-            if size == 1 or not isinstance(order, float) or order < 1 or order % 1:
-                raise FormulaError(
-                    f"Outside I(), ^ crosses terms, as in (a + b)^2. For a power write I({node})."
-                )
-            order = min(int(order), size)
-            return f"({base})^{order}", sum(math.comb(size, k + 1) for k in range(order))
-        parts, sizes = zip(*map(render, node.arguments), strict=True)
-        size = {"*": math.prod(s + 1 for s in sizes) - 1, ":": math.prod(sizes)}.get(
-            node.function, sum(sizes)
-        )
-        joint = "" if node.function == "(" else f" {node.function} "
-        return f"({joint * (len(parts) == 1)}{joint.join(parts)})", size
-
-    summands = right.arguments if isinstance(right, Call) and right.function == "+" else (right,)
-    text, size = render(right)
-    if size > 10 * MAX_COLUMNS:
-        raise LimitError(f"The formula expands to more than {MAX_COLUMNS:,} terms.")
-    if all(node in variables for node in summands):
-        return [(node,) for node in variables]
-
-    import formulaic
-
-    by_stand_in = {stand_in: node for node, stand_in in variables.items()}
-    try:
-        expanded = list(formulaic.Formula(text))
-    except (formulaic.errors.FormulaicError, RecursionError):
-        raise FormulaError(f"Cannot expand {right}. Arithmetic goes inside I().") from None
-    stand_ins = [[f.expr for f in term.factors if f.expr in by_stand_in] for term in expanded]
-    terms = [tuple(by_stand_in[s] for s in sorted(t, key=lambda s: int(s[1:]))) for t in stand_ins]
-    return [term for term in dict.fromkeys(terms) if term]

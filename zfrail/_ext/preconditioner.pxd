@@ -4,7 +4,7 @@ from .likelihood cimport PartialLikelihood
 
 
 @cython.final
-cdef class Arrow:
+cdef class Preconditioner:
     cdef PartialLikelihood likelihood
     cdef Py_ssize_t n_columns, n_clusters
     cdef readonly unsigned char[::1] aliased, flat

@@ -13,9 +13,9 @@ from .._arrays import Floats
 from .._options import check_width
 from ..errors import DataError
 from .expressions import require_finite
-from .formula import Term, is_call
 from .syntax import Name, Node
 from .tables import describe_rows
+from .terms import Term, is_call
 from .values import (
     as_numbers,
     encode,

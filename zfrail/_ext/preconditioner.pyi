@@ -1,6 +1,6 @@
 from .likelihood import PartialLikelihood
 
-class Arrow:
+class Preconditioner:
     aliased: memoryview
     flat: memoryview
     def __init__(self, likelihood: PartialLikelihood) -> None: ...

@@ -6,35 +6,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags, Floats, Frozen, Ints
+from .._arrays import Flags, Floats, Frozen
 from .._options import MAX_EXACT_CLUSTERS, MAX_ROWS
 from ..errors import DataError, DataWarning, LimitError, OptionError, warn
-from .encoding import Encoding
-from .expressions import Memory, require_finite
-from .formula import Formula
+from ..formula.contrasts import Encoding
+from ..formula.expressions import Memory, require_finite
+from ..formula.tables import describe_rows
+from ..formula.values import as_numbers, encode
+from .columns import Column, Groups
 from .frailty import Frailty
-from .tables import describe_rows
-from .values import as_numbers, encode, is_categorical, is_logical, is_missing, level_name
+from .specification import Formula
+from .status import read_status
 
 TIES = ("efron", "breslow")
-
-
-@dataclass(frozen=True)
-class Column:
-    """Values as the user gave them, with the name to use in messages."""
-
-    name: str
-    values: Any
-
-
-@dataclass(frozen=True)
-class Groups(Frozen):
-    name: str
-    codes: Ints
-    labels: pd.Index
-
-    def __len__(self) -> int:
-        return len(self.labels)
 
 
 @dataclass(frozen=True)
@@ -167,31 +151,6 @@ def _numbers(given: Column, index: pd.Index, signed: bool) -> Floats:
             f"{describe_rows(index, numbers < 0, numbers)}. Correct or drop them."
         )
     return numbers
-
-
-def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, tuple[str, ...]]:
-    """Which rows are events, and a note if the coding is 1 and 2."""
-    values = given.values
-    if is_logical(values) and not is_missing(values).any():
-        return values.to_numpy(bool, copy=True), ()
-    if isinstance(values, pd.Categorical) and values.categories.dtype.kind in "biuf":
-        values = np.asarray(values)
-    if not is_categorical(values) and values.ndim == 1 and values.dtype.kind in "biuf":
-        ones = values == 1
-        if (ones | (values == 0)).all():
-            return ones, ()
-        if np.all(ones | (values == 2)):
-            return ~ones, (f"{given.name} holds only 1 and 2, so 2 is taken as the event.",)
-    codes, labels = encode(values.ravel())
-    example = 1 if 1 in labels or not len(labels) else labels[0]
-    example = f'"{example}"' if isinstance(example, str) else level_name(example)
-    odd = np.append(~labels.isin([0, 1]), True)[codes][: len(index)]
-    raise DataError(
-        f"{given.name} must be 0/1, 1/2 or true/false, but holds "
-        f"{', '.join(map(level_name, labels[:6]))}{', ...' * (len(labels) > 6)}; see "
-        f"{describe_rows(index, odd)}. Say which value is the event, as in "
-        f"Surv({time_name}, {given.name} == {example})."
-    )
 
 
 def _check_clusters(cluster: Groups, frailty: Frailty) -> tuple[str, ...]:

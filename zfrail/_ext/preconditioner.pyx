@@ -20,7 +20,7 @@ cdef extern from *:
 
 
 @cython.final
-cdef class Arrow:
+cdef class Preconditioner:
     """aliased marks columns that repeat earlier ones; flat, those that ran off to infinity."""
 
     def __cinit__(self, PartialLikelihood likelihood not None):

@@ -1,0 +1,1 @@
+"""The public face of a model: the ways to fit one, and the result."""
