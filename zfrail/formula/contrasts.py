@@ -11,11 +11,11 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._options import check_width
-from ..errors import DataError
+from ..errors import DataError, FormulaError
 from .expressions import require_finite
 from .syntax import Name, Node
 from .tables import describe_rows
-from .terms import Term, is_call
+from .terms import BARS, Term, is_call
 from .values import (
     as_numbers,
     encode,
@@ -76,11 +76,25 @@ def _combinations(parts: tuple[range, ...]) -> list[tuple[int, ...]]:
     return [picks[::-1] for picks in itertools.product(*reversed(parts))]
 
 
-def learn_encoding(terms: tuple[Term, ...], values: dict[Node, Any], index: pd.Index) -> Encoding:
+def learn_encoding(
+    terms: tuple[Term, ...],
+    values: dict[Node, Any],
+    index: pd.Index,
+    names: dict[Node, list[str]] | None = None,
+    intercept: bool = True,
+) -> Encoding:
+    """`names` gives matrix-valued variables their columns' full names.
+
+    Without an intercept the first factor keeps all its levels, as in R's 0 + f.
+    """
+    for node in values:
+        if is_call(node, *BARS):
+            raise FormulaError(f"({node}) is a random effect, and must be a term of its own.")
+    own_names = names or {}
     levels = {
         node: _levels(node, value, index) for node, value in values.items() if is_categorical(value)
     }
-    names: list[str] = []
+    found: list[str] = []
     all_parts, columns_of = [], {}
     earlier: list[set[Node]] = [set(), *({node} for node in values if is_call(node, "strata"))]
     for term in terms:
@@ -89,22 +103,26 @@ def learn_encoding(terms: tuple[Term, ...], values: dict[Node, Any], index: pd.I
             if node in levels:
                 # The first level is left out if the rest of the term is already in the model.
                 contrasted = any(set(term) - {node} <= other for other in earlier)
+                if contrasted and not intercept:
+                    contrasted, intercept = False, True
                 parts.append(range(contrasted and len(levels[node]) > 1, len(levels[node])))
             else:
                 parts.append(range(values[node].shape[1] if values[node].ndim == 2 else 1))
-        label, first = ":".join(map(str, term)), len(names)
+        label, first = ":".join(map(str, term)), len(found)
         check_width(len(index), first + math.prod(map(len, parts)), f"With {label}, the model")
         for picks in _combinations(tuple(parts)):
-            names.append(
+            found.append(
                 ":".join(
-                    _column_name(node, pick, len(part), levels.get(node))
+                    own_names[node][pick]
+                    if node in own_names
+                    else _column_name(node, pick, len(part), levels.get(node))
                     for node, pick, part in zip(term, picks, parts, strict=True)
                 )
             )
         all_parts.append(tuple(parts))
-        columns_of[label] = range(first, len(names))
+        columns_of[label] = range(first, len(found))
         earlier.append(set(term))
-    return Encoding(terms, levels, tuple(all_parts), distinct_names(names), columns_of)
+    return Encoding(terms, levels, tuple(all_parts), distinct_names(found), columns_of)
 
 
 def _column_name(node: Node, pick: int, width: int, levels: pd.Index | None) -> str:

@@ -21,13 +21,7 @@ from .values import as_column, as_numbers, is_categorical, is_date, is_missing
 Memory = dict[Node, Callable[[Any], Any]]
 
 CONSTANTS = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf, "NA": math.nan}
-_SUPPORTED = "Supported: one frailty(), strata(), offset(), and splines through ns() or bs()."
-_UNSUPPORTED = {
-    "cluster": "robust variances are not available; model the clusters with frailty()",
-    "tt": "split the rows and use Surv(start, stop, status) for a time-varying effect",
-    "pspline": "use ns(x, df = 4) for a smooth effect",
-    "ridge": "the only penalty is the frailty",
-}
+_SPECIAL_TERMS = ("frailty", "strata", "offset", "cluster", "tt", "pspline", "ridge", "Surv")
 
 
 @cache
@@ -91,15 +85,13 @@ class Evaluator:
             return self.memory[call](arguments["x"])
         if name in functions.GENERAL:
             return functions.GENERAL[name](**self._arguments(call, name, functions.GENERAL[name]))
-        if name in _UNSUPPORTED:
-            raise FormulaError(f"{call} is not supported: {_UNSUPPORTED[name]}. {_SUPPORTED}")
-        if name in functions.NUMERIC or name in ("c", "&", "|", *functions.COMPARISONS):
+        if name in functions.NUMERIC or name in ("c", "&", "|", "||", *functions.COMPARISONS):
             if call.keywords:
                 raise FormulaError(f"{name}() takes no named arguments")
             return self._positional(name, call.arguments)
-        if name.split(".")[0] in ("frailty", "strata", "offset", "Surv"):
+        if name.split(".")[0] in _SPECIAL_TERMS:
             raise FormulaError(f"{call} cannot be used inside another expression.")
-        known = [*functions.NUMERIC, *functions.GENERAL, *functions.LEARNED, "frailty", "strata"]
+        known = [*functions.NUMERIC, *functions.GENERAL, *functions.LEARNED, *_SPECIAL_TERMS]
         raise FormulaError(
             f"A formula cannot use {name}(); add its result to the data as a column."
             + suggestion(name, known)
@@ -118,7 +110,7 @@ class Evaluator:
             return functions.concatenate(*values)
         if name in functions.COMPARISONS:
             return functions.compare(name, *values)
-        if name in ("&", "|"):
+        if name in ("&", "|", "||"):
             combine = operator.and_ if name == "&" else operator.or_
             return reduce(combine, map(functions.as_logical, values))
         if name == "-" and len(values) == 2 and all(map(is_date, values)):

@@ -9,14 +9,29 @@ from .syntax import Call, Constant, Name, Node
 Term = tuple[Node, ...]
 
 _TERM_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%", "("}
+BARS = ("|", "||")
 
 
 def is_call(node: Node, *functions: str) -> bool:
     return isinstance(node, Call) and node.function in functions
 
 
+def without_parentheses(node: Node) -> Node:
+    while isinstance(node, Call) and node.function == "(":
+        node = node.arguments[0]
+    return node
+
+
 def expand_terms(right: Node, others: list[Name]) -> list[Term]:
-    """The terms in R's order. formulaic does the algebra, on stand-ins for the variables."""
+    """The terms in R's order. formulaic does the algebra, on stand-ins for the variables.
+
+    A bar in parentheses, as in (1 + x | g), is one variable: the call of `|` or `||` itself.
+    """
+    if is_call(right, *BARS):
+        raise FormulaError(
+            f"In {right}, a random effect needs its own parentheses, as in x + (1 | group). "
+            "For 'a or b' write I(a | b)."
+        )
     variables: dict[Node, str] = {}
 
     def render(node: Node) -> tuple[str, int]:
@@ -28,8 +43,6 @@ def expand_terms(right: Node, others: list[Name]) -> list[Term]:
                 raise FormulaError(f"{node} is not a term. Arithmetic goes inside I(): I(2 * x).")
             return "1", 0
         if isinstance(node, Name) or node.function not in _TERM_OPERATORS:
-            if isinstance(node, Call) and node.function == "|":
-                raise FormulaError(f"Write a random effect as frailty(group), not ({node}).")
             return variables.setdefault(node, f"v{len(variables)}"), 1
         if node.function == "^":
             (base, size), power = render(node.arguments[0]), node.arguments[1]
@@ -51,7 +64,7 @@ def expand_terms(right: Node, others: list[Name]) -> list[Term]:
     text, size = render(right)
     if size > 10 * MAX_COLUMNS:
         raise LimitError(f"The formula expands to more than {MAX_COLUMNS:,} terms.")
-    if all(node in variables for node in summands):
+    if all(without_parentheses(node) in variables for node in summands):
         return [(node,) for node in variables]
 
     import formulaic
