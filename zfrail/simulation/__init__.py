@@ -1,6 +1,7 @@
-"""The paper's simulation design and its study of rejection rates."""
+"""Simulated data, and the paper's study of rejection rates."""
 
 from .generator import TRUE_MODEL, WRONG_MODEL, censoring_rate, simulate
+from .multilevel import simulate_multilevel as simulate_multilevel
 from .store import load_study
 from .study import run_study
 

@@ -12,7 +12,7 @@ from ..errors import LimitError, OptionError
 BASELINE, SHAPE = 0.007, 3
 TRUE_MODEL = "Surv(time, status) ~ x1 + log(x2) + x3 + frailty(cluster)"
 WRONG_MODEL = "Surv(time, status) ~ x1 + x2 + x3 + frailty(cluster)"
-_MAX_THETA = 10.0
+MAX_THETA = 10.0
 
 
 def censoring_rate(censoring: float, *, theta: float = 0.5) -> float:
@@ -25,11 +25,16 @@ def censoring_rate(censoring: float, *, theta: float = 0.5) -> float:
     theta : float
         The frailty variance.
     """
+    share = censored_share(censoring)
+    if non_negative("theta", theta) > MAX_THETA:
+        raise OptionError(f"theta must be at most {MAX_THETA:g} here, not {theta}.")
+    return _solve_rate(share, float(theta)) if share else 0.0
+
+
+def censored_share(censoring: float) -> float:
     if non_negative("censoring", censoring) > 0.99:
         raise OptionError(f"censoring is a share from 0 to 0.99, such as 0.5, not {censoring}.")
-    if non_negative("theta", theta) > _MAX_THETA:
-        raise OptionError(f"theta must be at most {_MAX_THETA:g} here, not {theta}.")
-    return _solve_rate(float(censoring), float(theta)) if censoring else 0.0
+    return float(censoring)
 
 
 @lru_cache
