@@ -1,5 +1,7 @@
 import multiprocessing
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -8,7 +10,7 @@ import numpy as np
 import pytest
 
 import zfrail as zf
-from zfrail._threads import thread_count
+from zfrail._threads import thread_count, thread_map
 from zfrail.model.engine import Engine
 
 
@@ -75,3 +77,50 @@ def test_ctrl_c_reaches_the_caller_and_stops_the_kernel(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, handler)
     assert ended.wait(120)
+
+
+@pytest.mark.parametrize("setting", ["1", "1,1", " 1 , 4"])
+def test_openmps_setting_is_honoured(monkeypatch, setting):
+    monkeypatch.delenv("ZFRAIL_NUM_THREADS", raising=False)
+    monkeypatch.setattr("multiprocessing.parent_process", lambda: None)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    assert thread_count() == 1
+    monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
+    assert thread_count() == 3
+
+
+OUTLIVING = """
+import threading
+import zfrail as zf
+from zfrail._threads import thread_count
+
+def work():
+    threading.main_thread().join()
+    with zf.threads(2):
+        fit = zf.coxph(zf.simulation.TRUE_MODEL, zf.simulation.simulate(1000, 50, rng=1))
+        z = fit.z_residuals(replicates=2, rng=1, method="posterior")
+        print(thread_count(), float(fit.theta), float(z.test("aov").pvalues[1]))
+
+threading.Thread(target=work).start()
+"""
+
+
+def test_a_large_fit_in_a_thread_that_outlives_the_main_one():
+    ran = subprocess.run([sys.executable, "-c", OUTLIVING], capture_output=True, text=True)
+    fit = zf.coxph(zf.simulation.TRUE_MODEL, zf.simulation.simulate(1000, 50, rng=1))
+    pvalue = fit.z_residuals(replicates=2, rng=1, method="posterior").test("aov").pvalues[1]
+    assert (ran.stderr, ran.stdout) == ("", f"1 {fit.theta} {pvalue}\n")
+
+
+def test_work_that_a_closing_pool_refuses_is_done_by_the_caller(monkeypatch):
+    submit = ThreadPoolExecutor.submit
+
+    def closing(pool, task, item):
+        if item == 2:
+            pool.shutdown(wait=False)
+        return submit(pool, task, item)
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", closing)
+    with zf.threads(2):
+        assert thread_map(str, range(5)) == list("01234")
