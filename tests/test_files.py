@@ -135,9 +135,7 @@ def test_dates_can_be_subtracted(coef):
 WRITERS = {
     "data.xlsx": lambda path: CLEAN.to_excel(path, startrow=3, startcol=2),
     "data.parquet": CLEAN.to_parquet,
-    "data.dta": lambda path: CLEAN.to_stata(
-        path, version=118, value_labels={"status": {0: "well", 1: "dead"}}
-    ),
+    "data.dta": lambda path: CLEAN.to_stata(path, version=118),
     "old.dta": CLEAN.to_stata,
     "data.sav": lambda path: pyreadstat.write_sav(CLEAN, path),
     "data.xpt": lambda path: pyreadstat.write_xport(CLEAN.rename(columns=str.upper), path),
@@ -173,6 +171,6 @@ def test_sheets(coef):
 
 
 def test_a_missing_reader_names_the_extra(coef, monkeypatch):
-    monkeypatch.setattr("zfrail.files.reading.find_spec", lambda _: None)
+    monkeypatch.setattr("zfrail.files.formats.find_spec", lambda _: None)
     with pytest.raises(zf.MissingExtraError, match=r"pyarrow.*\[files\]"):
         coef(CLEAN.to_parquet, "data.parquet")

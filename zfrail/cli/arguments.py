@@ -1,12 +1,15 @@
 """The options, and their help."""
 
+import json
 from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._version import __version__
-from ..design.checked import TIES
+from ..files import DATE_ORDERS
 from . import commands, demo
 
 _MODEL_HELP = """\
@@ -14,7 +17,8 @@ example:
   zfrail {command} trial.csv --formula "Surv(time, status) ~ age + sex + frailty(centre)"
 
 A formula is written as in R, and may use Surv(start, stop, status), strata(s), offset(o),
-factor(x), log(x), ns(x, df = 3), a:b and frailty(g, distribution = "gaussian").
+factor(x), log(x), ns(x, df = 3), a:b, frailty(g, distribution = "gaussian"), (1 + x | a/b),
+cluster(id), pspline(x), ridge(a, b) and tt(x, log(t)).
 Put a name with spaces in `backticks`, and the formula then in single quotes.
 """
 
@@ -26,18 +30,45 @@ def _delimiter(text: str) -> str:
     return text
 
 
+def _kinship(text: str) -> tuple[str, Path]:
+    group, _, file = text.partition("=")
+    if not group.strip() or not file:
+        raise ArgumentTypeError("give the group and the file, as in id=kinship.csv")
+    return group.strip(), Path(file).expanduser()
+
+
+def _theta(text: str) -> tuple[str, Any]:
+    group, _, given = text.rpartition("=")
+    try:
+        value = np.array(json.loads(given) if "[" in given else given, float)
+    except (TypeError, ValueError):
+        value = np.empty(0)
+    if not group.strip() or value.ndim not in (0, 2):
+        raise ArgumentTypeError(
+            "give the group and its variance, as in ward=0.5, or for a group with slopes its "
+            "covariance matrix, as in 'ward=[[0.5, 0.1], [0.1, 0.2]]'"
+        )
+    return group.strip(), value if value.ndim else float(value)
+
+
 def _add_model_options(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("file", type=Path, metavar="FILE", help="CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or RDS")
+    add("file", type=Path, metavar="FILE", help="CSV, Excel, Parquet, Stata, SAS, SPSS or R data")
     add("--formula", required=True, metavar="F", help="the model, as in R")
-    add("--ties", choices=TIES, default="efron", help="the method for tied times (default: efron)")
+    add("--ties", choices=["efron", "breslow", "grouped"], help="for tied times (default: efron)")
     add("--weights", metavar="COLUMN", help="the column of case weights")
+    add("--cov-type", choices=["model", "robust", "adjusted"], help="the kind of standard errors")
+    add("--baseline", choices=["weibull", "spline"], help="fit a smooth baseline hazard")
+    repeatable: dict[str, Any] = {"action": "append", "default": []}
+    add("--kinship", type=_kinship, metavar="GROUP=FILE", help="relate its effects", **repeatable)
+    add("--theta", type=_theta, metavar="GROUP=VALUE", help="fix its variance", **repeatable)
     add("--json", action="store_true", help="print one JSON object instead of text")
     add = command.add_argument_group("for a file that is ambiguous").add_argument
-    add("--sheet", metavar="NAME", help="the sheet of an Excel workbook")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or an RData file's data frame")
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     add("--delimiter", type=_delimiter, metavar="CHARACTER", help="one character, or the word tab")
     add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
+    add("--date-order", choices=DATE_ORDERS, help="of day, month and year in 01/02/2020")
 
 
 def parser() -> ArgumentParser:
@@ -69,6 +100,10 @@ def parser() -> ArgumentParser:
     add(
         "--seed", type=int, metavar="N", help="repeat an earlier run (default: a new seed, printed)"
     )
+    add(
+        "--group", action="append", default=[], metavar="COLUMN",
+        help="a column outside the model that may cluster the rows; can be repeated",
+    )  # fmt: skip
     add("--html", type=Path, metavar="report.html", help="write a self-contained report")
 
     add = command(

@@ -2,7 +2,9 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .._options import count
 from .._text import text_table
@@ -11,17 +13,35 @@ from ..api.entry import coxph
 from ..api.records import fit_record, strict_json
 from ..api.result import CoxFit
 from ..errors import OptionError
-from ..files import ReadOptions, read_table
+from ..files import ReadOptions, read_kinship, read_table
 from ..simulation import run_study
 from .progress import Counter, say, stage
 
 
-def _fitted(options: Namespace) -> CoxFit:
-    reading = ReadOptions(options.encoding, options.delimiter, options.decimal, options.sheet)
+def _by_group(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    groups = [group for group, _ in pairs]
+    if repeated := [group for group in groups if groups.count(group) > 1]:
+        raise OptionError(f"{flag} is given twice for {repeated[0]}.")
+    return dict(pairs)
+
+
+def _fitted(options: Namespace, groups: Sequence[str] = ()) -> CoxFit:
+    reading = ReadOptions(
+        options.encoding, options.delimiter, options.decimal, options.sheet, options.date_order
+    )
+    theta, files = _by_group("--theta", options.theta), _by_group("--kinship", options.kinship)
     with stage("reading"):
-        table = read_table(options.file, options.formula, options.weights, reading)
+        table = read_table(options.file, options.formula, options.weights, reading, groups)
+        kinship = {
+            name: read_kinship(file, table.get(name), reading) for name, file in files.items()
+        }
+    keywords = {
+        "ties": options.ties, "weights": options.weights, "cov_type": options.cov_type,
+        "baseline": options.baseline, "kinship": kinship, "theta": theta,
+    }  # fmt: skip
+    given = {name: value for name, value in keywords.items() if value}
     with stage("fitting"):
-        return coxph(options.formula, table, ties=options.ties, weights=options.weights)
+        return coxph(table.attrs["zfrail_formula"], table, **given)
 
 
 def fit(options: Namespace) -> None:
@@ -29,16 +49,12 @@ def fit(options: Namespace) -> None:
     print(strict_json(fit_record(fitted)) if options.json else fitted.summary())
 
 
-def _check_destination(report: Path, source: Path) -> None:
+def _check_destination(report: Path, sources: list[Path]) -> None:
     try:
-        if report.exists() and source.exists() and report.samefile(source):
+        if report.exists() and any(map(report.samefile, filter(Path.exists, sources))):
             raise OptionError(f"--html {report} is the data file. Choose another name.")
         if report.is_dir() or not os.access(report.absolute().parent, os.W_OK):
             raise OptionError(f"--html {report} must name a file in a folder that can be written.")
-        if report.is_file() and report.suffix.lower() not in (".html", ".htm"):
-            with report.open("rb") as existing:
-                if existing.read(15) not in (b"", b"<!DOCTYPE html>"):
-                    raise OptionError(f"--html {report} would overwrite a file that is no report.")
     except OSError as error:
         raise OptionError(f"Cannot write {report}: {error.strerror}.") from None
 
@@ -46,10 +62,11 @@ def _check_destination(report: Path, source: Path) -> None:
 def diagnose(options: Namespace) -> None:
     seed = None if options.seed is None else count("--seed", options.seed, 0)
     if options.html is not None:
-        _check_destination(options.html, options.file)
-    fitted = _fitted(options)
+        _check_destination(options.html, [options.file, *(file for _, file in options.kinship)])
+    fitted = _fitted(options, options.group)
+    given: dict[str, Any] = {"groups": options.group} if options.group else {}
     with stage("checking"):
-        found = verdict.diagnose(fitted, rng=seed)
+        found = verdict.diagnose(fitted, rng=seed, **given)
     if options.html is not None:
         with stage("drawing the report"):
             found.to_html(options.html)

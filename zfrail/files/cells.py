@@ -1,30 +1,69 @@
 """Turn columns of text into numbers, logicals, dates and labels."""
 
 import re
+import string
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, DataWarning, warn
+from ..errors import DataError
+from .dates import is_date, read_dates
 from .headers import tidy
+from .request import Request
+from .roles import Role
 
-MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"})
+# A spreadsheet's error cells, and the extended missing codes of Stata and SAS.
+NO_VALUE = frozenset({
+    "", "#N/A", "#VALUE!", "#DIV/0!", "#NULL!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!",
+    "#FIELD!", "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!", "#GETTING_DATA", "#ERROR!",
+    # German, French, Spanish, Italian and Dutch Excel write their own to a CSV.
+    "#NV", "#WERT!", "#BEZUG!", "#ZAHL!", "#VALEUR!", "#NOM?", "#NOMBRE!", "#NUL!", "#N/D",
+    "#¡VALOR!", "#¡DIV/0!", "#¡REF!", "#¡NUM!", "#¡NULO!", "#¿NOMBRE?", "#VALOR!", "#VALORE!",
+    "#RIF!", "#NOME?", "#N/B", "#WAARDE!", "#DEEL/0!", "#VERW!", "#NAAM?", "#GETAL!",
+    *(f"Err:{code}" for code in range(501, 541)),  # LibreOffice
+    *(f".{letter}" for letter in f"{string.ascii_letters}_"),
+})  # fmt: skip
+MISSING = NO_VALUE | {".", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>"}
+# A number as programs print it, so that an id loses nothing by being read as one.
+PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.0+|\.\d*[1-9])?([eE][-+]\d\d)?", re.ASCII)
 _LOGICAL = {"true": True, "t": True, "false": False, "f": False}
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{other}'’ ]\d{{3}})+"
     return re.compile(
-        rf"[-+−]?(?:(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?|[Ii]nf)",
+        rf"[-+−]?(?:(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?))",
         re.ASCII,
     )
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", f"{other}'’ ") for mark, other in (".,", ",.")}
+
+
+def is_value(cell: str) -> bool:
+    """Whether a tidy cell is a number or a date."""
+    return any(number.fullmatch(cell) for number in _NUMBER.values()) or is_date(cell)
+
+
+def spelling(cell: Any) -> str:
+    """A typed cell as text: 7 for 7.0, and nothing for a missing one."""
+    if isinstance(cell, float):
+        return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+    return "" if cell is None or cell is pd.NA else str(cell)
+
+
+def without_mark(cell: Any) -> str:
+    """As `spelling`, but 1.234 is 1234e-3, which means the same under either decimal mark."""
+    text = spelling(cell)
+    if not isinstance(cell, float) or "." not in text:
+        return text
+    mantissa, _, exponent = text.partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    return f"{whole}{fraction}e{int(exponent or 0) - len(fraction)}"
 
 
 class TextColumn:
@@ -46,31 +85,60 @@ class TextColumn:
         marked = (cell for cell in self.present if mark in cell and own(cell))
         return next((self.place(cell) for cell in marked if not (certain and other(cell))), None)
 
-    def values(self, mark: str) -> Any:
+    def values(self, mark: str, request: Request) -> Any:
+        """One value for each row, of the kind that the cells and the formula call for."""
+        roles = request.wanted.roles_of(self.name)
+        if Role.FORMATTED in roles:
+            return np.array(self.cells, object)[self.codes]
         folded = {cell.lower() for cell in self.present[:20]}
         # A column of F alone is more likely a sex than a logical.
         if folded and folded != {"f"} and all(cell.lower() in _LOGICAL for cell in self.present):
             truth = [None if cell is None else _LOGICAL[cell.lower()] for cell in self.cells]
             return pd.array(truth, dtype="boolean")[self.codes]
-        if self.present and all(map(_DATE.fullmatch, self.present)):
-            dates = pd.to_datetime(pd.Series(self.cells), format="ISO8601", errors="coerce")
-            if dates.notna().sum() == len(self.present):
-                return dates.to_numpy()[self.codes]
-        is_number, table = _NUMBER[mark].fullmatch, _TO_PYTHON[mark]
-        numbers = [
-            cell.translate(table) if cell and is_number(cell) else None for cell in self.cells
-        ]
+        if request.wanted.is_label(self.name):
+            return self._labels(mark, request)[self.codes]
+        numbers = self.numerals(mark)
         if len(numbers) - numbers.count(None) == len(self.present):
-            return self._numbers(numbers)[self.codes]
-        self._warn_of_case()
+            values = self._numbers(numbers)
+            if roles & {Role.GROUP, Role.CATEGORY} and self._merges(values):
+                request.note(
+                    f"{self.name} is used as a number too, so labels such as 7 and 007 that are "
+                    "equal as numbers count as one. To keep them apart, use a copy of the column."
+                )
+            return values[self.codes]
+        if 2 * sum(map(is_date, self.present)) >= len(self.present):
+            try:
+                return read_dates(self.cells, self.place, request)[self.codes]
+            except DataError:
+                if roles != {Role.TERM}:  # a date is no covariate, but the regimen 10-20-40 is
+                    raise
+        self._note_near_twins(request)
         # Numbers among words are respelt, so that the model can name a stray word for what it is.
         labels = [
             cell if number is None or number.isdecimal() else f"{float(number):.15g}"
             for cell, number in zip(self.cells, numbers, strict=True)
         ]
-        return np.array(labels if len(set(labels)) == len(set(self.cells)) else self.cells, object)[
-            self.codes
-        ]
+        distinct = len(set(labels)) == len(set(self.cells))
+        return np.array(labels if distinct else self.cells, object)[self.codes]
+
+    def numerals(self, mark: str) -> list[str | None]:
+        """Each distinct cell as Python would write it, if it is a number."""
+        is_number, table = _NUMBER[mark].fullmatch, _TO_PYTHON[mark]
+        return [cell.translate(table) if cell and is_number(cell) else None for cell in self.cells]
+
+    def _labels(self, mark: str, request: Request) -> Any:
+        """Numbers, which sort as R's would, unless that merges labels or renames a cluster."""
+        is_group = Role.GROUP in request.wanted.roles_of(self.name)
+        if not is_group or all(map(PLAIN_NUMBER.fullmatch, self.present)):
+            for numbers in map(self.numerals, "." if is_group else (mark, ".,"[mark == "."])):
+                if len(numbers) - numbers.count(None) == len(self.present):
+                    values = self._numbers(numbers)
+                    return np.array(self.cells, object) if self._merges(values) else values
+        self._note_near_twins(request)
+        return np.array(self.cells, object)
+
+    def _merges(self, values: Any) -> bool:
+        return pd.Series(values).nunique() < len(set(self.present))
 
     def _numbers(self, numbers: list[str | None]) -> Any:
         values = np.array([np.nan if text is None else float(text) for text in numbers])
@@ -79,12 +147,14 @@ class TextColumn:
         whole = np.all((np.abs(values) < 2**53) & (np.trunc(values) == values))
         return values.astype(np.int64) if whole else values
 
-    def _warn_of_case(self) -> None:
+    def _note_near_twins(self, request: Request) -> None:
         seen: dict[str, str] = {}
         for cell in self.present:
-            if (first := seen.setdefault(cell.casefold(), cell)) != cell:
-                message = f"{self.place(cell)} differs from {first!r} only by case."
-                warn(f"{message} They count as different labels.", DataWarning)
+            key = unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+            if (first := seen.setdefault(key, cell)) != cell:
+                how = "case" if first.casefold() == cell.casefold() else "a stop or letter forms"
+                message = f"{self.place(cell)} differs from {first!r} only by {how}."
+                request.note(f"{message} They count as different labels.")
                 return
 
 
@@ -108,8 +178,11 @@ def decimal_mark(columns: Sequence[TextColumn], point_is_usual: bool) -> str:
 
 
 def typed_table(
-    cells: dict[str, list[str]], lines: Sequence[int], mark: str | None, point_is_usual: bool = True
+    cells: dict[str, list[str]], lines: Sequence[int], request: Request, point_is_usual: bool = True
 ) -> pd.DataFrame:
     columns = [TextColumn(name, column, lines) for name, column in cells.items()]
-    mark = mark or decimal_mark(columns, point_is_usual)
-    return pd.DataFrame({column.name: column.values(mark) for column in columns}, pd.Index(lines))
+    # The point in the id 1.10 says nothing of the file's decimal mark.
+    measured = [column for column in columns if not request.wanted.is_label(column.name)]
+    mark = request.options.decimal or decimal_mark(measured, point_is_usual)
+    values = {column.name: column.values(mark, request) for column in columns}
+    return pd.DataFrame(values, pd.Index(lines))

@@ -1,59 +1,25 @@
 """CSV and its relatives."""
 
-import codecs
 import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from ..errors import DataError, DataWarning, OptionError, warn
+from ..errors import DataError
 from .cells import typed_table
+from .encodings import decode
+from .footnotes import MAX_FOOTNOTES, Row, without_footnotes
 from .headers import SEARCHED_ROWS, Wanted
+from .request import Request
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig",
-}  # fmt: skip
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # UTF-16 without its mark: every other byte of Latin text is zero.
-    even, odd = (content[at:400:2].count(0) for at in (0, 1))
-    if max(even, odd) > len(content[:400]) / 4 and min(even, odd) <= max(even, odd) / 10:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its encoding is a guess."""
-    encoding = encoding or _marked_encoding(content)
-    try:
-        return content.decode(encoding or "utf-8"), False
-    except LookupError:
-        raise OptionError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        if encoding is not None:
-            raise DataError(
-                f"The file is not valid {encoding} ({error}). Give --encoding."
-            ) from None
-    lenient = content.decode("utf-8", "replace")
-    if 2 * lenient.count("\ufffd") <= len(lenient) - len(lenient.encode("ascii", "ignore")):
-        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
-        raise DataError(
-            f"Line {line} is not UTF-8, though others are. Mend it, or give --encoding."
-        )
-    # The five bytes that Windows-1252 lacks stay distinct, so that no two labels merge.
-    return content.decode("cp1252", "backslashreplace"), True
-
-
-def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
     """Each row, with the number of the line that it starts on."""
     lines = io.StringIO(text, newline="")
     source = (line.strip() for line in lines) if delimiter == " " else lines
@@ -78,50 +44,100 @@ def _layout(text: str, wanted: Wanted, delimiters: tuple[str, ...]) -> tuple[str
     return max(found, key=lambda option: option[:2])[2:]
 
 
-def read_delimited(
-    content: bytes, wanted: Wanted, encoding: str | None, delimiter: str | None, decimal: str | None
-) -> pd.DataFrame:
-    text, guessed = decode(content, encoding)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if not text.strip():
-        raise DataError("The file is empty.")
-    if "\0" in text:
-        raise DataError(
-            "The file has NUL bytes, so it is neither text nor a format that zfrail reads."
-        )
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    for line, row in rows:
+        joined = "".join(row)
+        if joined.strip() and not (len(row) == 1 and joined.startswith("#")):
+            yield line, row
+
+
+def delimited_rows(content: bytes, encoding: str | None) -> list[list[str]]:
+    """The whole table, when no names are known by which to find its header."""
+    text = re.sub(r'\A"?sep=."?\s*[\r\n]', "", decode(content, encoding)[0])
+
+    def splits(delimiter: str) -> bool:
+        top = itertools.islice(_filled(_rows(text, delimiter, False)), 2)
+        return any(len(row) > 2 for _, row in top)
+
+    # A comma may be a decimal mark, and a space part of an id.
+    delimiter = next(filter(splits, "\t;|,"), " ")
+    return [row for _, row in _filled(_rows(text, delimiter))]
+
+
+def read_delimited(content: bytes, request: Request) -> pd.DataFrame:
+    text, guessed = decode(content, request.options.encoding)
+    wanted, delimiter = request.wanted, request.options.delimiter
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text):
         delimiter = delimiter or declared[1]
     delimiter, at = _layout(text, wanted, DELIMITERS if delimiter is None else (delimiter,))
-    rows = itertools.islice(_rows(text, delimiter), at, None)
-    header = next(rows)[1]
+    rows: Iterator[Row] = itertools.islice(_rows(text, delimiter), at, None)
+    header, rows = next(rows)[1], _filled(rows)
+    top = list(itertools.islice(rows, SEARCHED_ROWS))
     try:
         places = wanted.locate(header)
     except DataError as error:
         advice = " The file is not UTF-8; if names look wrong, give --encoding." * guessed
         raise DataError(f"{error}{advice}") from None
-    cells, lines = _body(rows, header, places, delimiter)
+    if _has_row_names(text, header, top, delimiter, places, request):
+        header, places = ["", *header], {name: at + 1 for name, at in places.items()}
+    cells, lines = _body(itertools.chain(top, rows), header, places, delimiter, request)
     if guessed:
-        _warn_of_guess(cells, lines)
+        _note_guess(cells, lines, request)
     # Decimal commas in any column, used or not, put 1.234 in doubt.
     continental = delimiter == ";" or (delimiter != "," and re.search(r"\d,\d", text))
-    return typed_table(cells, lines, decimal, point_is_usual=not continental)
+    return typed_table(cells, lines, request, point_is_usual=not continental)
+
+
+def _has_row_names(
+    text: str, header: list[str], top: list[Row], delimiter: str, places: dict[str, int],
+    request: Request,
+) -> bool:  # fmt: skip
+    """R's write.table() names each row in a first field that has no name in the header."""
+    longer = [(line, row) for line, row in top if len(row) == len(header) + 1]
+    names = [row[0] for _, row in longer]
+    if 2 * len(longer) <= len(top) or len(set(names)) < len(names) or not header[0].strip():
+        return False
+    if not any(row[-1].strip() for _, row in longer):
+        return False  # the rows merely end in a delimiter
+    first = next(itertools.islice(io.StringIO(text, newline=""), longer[0][0] - 1, None))
+    if first.startswith('"') and names[0].isdecimal():
+        return True
+    if delimiter == ",":
+        # An unquoted decimal comma also makes every row longer, but no time counts the rows.
+        counts = names == [str(number + 1) for number in range(len(names))]
+        if counts:
+            return any(at == 0 and not request.wanted.is_label(n) for n, at in places.items())
+        if not first.startswith('"'):
+            return False
+    if not all(map(str.isdecimal, names)) or 0 not in places.values():
+        request.note(
+            "The header is one name short, so the first field of each row is taken as its name, "
+            f"as R writes it: {header[0]} starts with {longer[0][1][1]!r}, not {names[0]!r}."
+        )
+    return True
 
 
 def _body(
-    rows: Iterator[tuple[int, list[str]]], header: list[str], places: dict[str, int], delimiter: str
+    rows: Iterator[Row], header: list[str], places: dict[str, int], delimiter: str, request: Request
 ) -> tuple[dict[str, list[str]], list[int]]:
     cells: dict[str, list[str]] = {name: [] for name in places}
     takers, lines = [(cells[name].append, at) for name, at in places.items()], []
     named = max(at for at, name in enumerate(header) if name.strip()) + 1
+
+    def data_rows() -> Iterator[Row]:
+        last: deque[Row] = deque()
+        for line, row in rows:
+            if "\n" in "".join(row) and any(
+                cell.count(delimiter) >= named - 1 and "\n" in cell for cell in row
+            ):
+                raise DataError(f"A quote in line {line} is left open, and swallows the next rows.")
+            last.append((line, row))
+            if len(last) > MAX_FOOTNOTES:
+                yield last.popleft()
+        yield from without_footnotes(list(last), places, request, delimiter)
+
     width = 0
-    for line, row in rows:
-        joined = "".join(row)
-        if not joined.strip() or (len(row) == 1 and joined.startswith("#")):
-            continue
-        if "\n" in joined and any(
-            cell.count(delimiter) >= named - 1 and "\n" in cell for cell in row
-        ):
-            raise DataError(f"A quote in line {line} is left open, and swallows the next rows.")
+    for line, row in data_rows():
         # Rows may all end in a delimiter, but one that is longer than the rest has slipped.
         width = width or max(len(row), len(header))
         spilt = len(row) > width or (len(row) > len(header) and "".join(row[len(header) :]).strip())
@@ -137,10 +153,10 @@ def _body(
     return cells, lines
 
 
-def _warn_of_guess(cells: dict[str, list[str]], lines: list[int]) -> None:
+def _note_guess(cells: dict[str, list[str]], lines: list[int], request: Request) -> None:
     for name, column in cells.items():
         for line, cell in zip(lines, column, strict=True):
             if not cell.strip().isascii():
                 message = f"The file is not UTF-8. Read as Windows-1252, {name} in line {line} is"
-                warn(f"{message} {cell!r}. If that is wrong, give --encoding.", DataWarning)
+                request.note(f"{message} {cell!r}. If that is wrong, give --encoding.")
                 return

@@ -7,11 +7,10 @@ from typing import Self
 
 import pandas as pd
 
-from ..design.specification import read_formula
 from ..errors import DataError
 from ..formula.expressions import CONSTANTS
-from ..formula.syntax import Name, names_in, parse_sides
 from ..formula.tables import column
+from .roles import Role, column_roles
 
 SEARCHED_ROWS = 100
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
@@ -32,17 +31,38 @@ def _key(name: str) -> str:
 class Wanted:
     """The columns that a model names; `everything` if its formula has a dot."""
 
-    names: tuple[str, ...]
+    formula: str
+    roles: dict[str, set[Role]]
     everything: bool
-    as_numbers: frozenset[str]  # those that stand in the formula as bare terms
 
     @classmethod
-    def by(cls, formula: str, weights: str | None) -> Self:
-        variables = read_formula(formula, pd.DataFrame()).variables
-        bare = frozenset(node.name for node in variables if isinstance(node, Name))
-        names = [name for side in parse_sides(formula) for name in names_in(side)]
-        names += [] if weights is None else [weights]
-        return cls(tuple(name for name in dict.fromkeys(names) if name != "."), "." in names, bare)
+    def by(cls, formula: str, weights: str | None, groups: Sequence[str] = ()) -> Self:
+        roles = column_roles(formula, weights, groups)
+        return cls(formula, roles, roles.pop(".", None) is not None)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.roles)
+
+    def roles_of(self, name: str) -> set[Role]:
+        """A column that is not named came in through the dot."""
+        return self.roles.get(name, {Role.TERM})
+
+    def is_label(self, name: str) -> bool:
+        roles = self.roles_of(name) - {Role.MATCHED}
+        return bool(roles) and roles <= {Role.GROUP, Role.CATEGORY}
+
+    def best_table(self, scores: dict[str, int], chosen: str | None, noun: str) -> str:
+        """The sheet or data frame that was chosen, or whose header has the best score."""
+        if chosen is not None and chosen not in scores:
+            raise DataError(f"The file has no {noun} {chosen!r}, only {', '.join(scores)}.")
+        if not scores:
+            raise DataError(f"The file holds no {noun}.")
+        best = max(scores.values())
+        tied = [name for name, score in scores.items() if score == best]
+        if chosen is None and best and len(tied) > 1:
+            raise DataError(f"The {noun}s {', '.join(tied)} all fit the formula. Give --sheet.")
+        return tied[0] if chosen is None else chosen
 
     def best_header(self, rows: Sequence[Sequence[str]]) -> tuple[int, int]:
         """How many of the names the likeliest header holds, and which row that is."""
@@ -58,7 +78,7 @@ class Wanted:
         found: dict[str, int] = {}
         for name in self.names:
             places = [at for at, cell in enumerate(header) if cell == tidy(name)]
-            if not places and name not in CONSTANTS:
+            if not places and name not in CONSTANTS and self.roles[name] != {Role.OPTIONAL}:
                 places = [at for at, cell in enumerate(header) if _key(cell) == _key(name)]
                 if not places:
                     self._refuse(name, header)
