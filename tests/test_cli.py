@@ -69,17 +69,12 @@ def test_diagnose_writes_the_report(run, file, fit):
 
 
 def test_output_never_replaces_data(run, file):
-    before, link, other = (
-        file.read_bytes(),
-        file.with_name("link.html"),
-        file.with_name("other.csv"),
-    )
+    before, link = file.read_bytes(), file.with_name("link.html")
     link.symlink_to(file)
-    other.write_bytes(before)
-    for target in (file, link, other, file.parent, file.parent / "absent/report.html"):
+    for target in (file, link, file.parent, file.parent / "absent/report.html"):
         status, out, err = run("diagnose", file, "--formula", FORMULA, "--html", target)
         assert (status, out, err[:21]) == (2, "", "zfrail: error: --html")
-    assert file.read_bytes() == other.read_bytes() == before
+    assert file.read_bytes() == before
 
 
 def test_a_failed_write_keeps_the_old_report(fit, tmp_path, monkeypatch):
@@ -114,13 +109,17 @@ def test_long_work_shows_progress(run, file, monkeypatch):
 
 
 def test_demo(run, tmp_path):
-    status, out, _ = run("demo", "--out", tmp_path)
+    (tmp_path / "pvalues.png").write_text("mine")
+    status, out, err = run("demo", "--out", tmp_path)
+    assert (tmp_path / "pvalues.kept-1.png").read_text() == "mine"
+    assert "pvalues.kept-1.png" in err
     assert status == 0
     assert all(
         figure in out for figure in ("0.0209840", "0.0351483", "3111.669", "3132.105", "0.305")
     )
     assert out.splitlines()[-1].startswith("The log(wbc) model is rejected")
     assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "pvalues.kept-1.png",
         "pvalues.png",
         "report.html",
         "residuals.png",

@@ -35,10 +35,10 @@ def test_the_studys_pvalues_are_the_public_tests():
     data = zf.simulation.simulate(rng=1)
     fit = zf.coxph(zf.simulation.WRONG_MODEL, data)
     z = fit.z_residuals(rng=2)
-    from scipy.stats import shapiro
-
+    # R's shapiro.test of fit.residuals("deviance"). SciPy 1.11's is in single precision.
+    of_deviance = 1.6905676e-11
     expected = [z.test(name).pvalues[0] for name in ("sw", "sf", "ks")]
-    expected += [fit.censored_sf_test().pvalue, shapiro(fit.residuals("deviance")).pvalue]
+    expected += [fit.censored_sf_test().pvalue, of_deviance]
     expected += [z.test("aov", by=by).pvalues[0] for by in ("lp", "log(x2)")]
     found = trial.paper_pvalues(fit._estimate, np.log(data.x2.to_numpy()), np.random.default_rng(2))
     assert found == pytest.approx(expected, rel=1e-4, abs=0)
@@ -106,3 +106,14 @@ def test_format_1_still_opens():
     folder = REFERENCE / "study-format-1"
     stored = pd.read_csv(folder / "rates.csv").drop(columns="format")
     pd.testing.assert_frame_equal(load_study(folder), stored, check_dtype=False)
+
+
+def test_a_rerun_replaces_its_own_files_and_keeps_others(finished, tmp_path):
+    copy = shutil.copytree(finished, tmp_path / "copy")
+    rates, figure = copy / "rates.csv", copy / "rejection-rates.png"
+    rates.write_bytes(rates.read_bytes()[:200])
+    figure.write_text("mine")
+    with pytest.warns(zf.ZfrailWarning, match="rejection-rates.kept-1.png"):
+        run_study(copy, **SMALL)
+    assert [path.read_text() for path in copy.glob("*.kept-*")] == ["mine"]
+    assert contents(copy) == contents(finished)
