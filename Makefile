@@ -3,16 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard zfrail/_ext/*.pyx zfrail/_ext/*.pxd zfrail/_ext/*.h)
-INSTALL_R := sudo apt-get install r-base-core r-base-dev r-cran-survival r-cran-nortest libtirpc-dev
+INSTALL_R := sudo apt-get install r-base-core r-base-dev r-cran-survival r-cran-nortest r-cran-lme4 libtirpc-dev
 
-.PHONY: demo test test-browser lint validate calibrate bench need-r
+.PHONY: demo test test-browser lint validate calibrate multilevel-study bench need-r
 .NOTPARALLEL:
 
 demo: $(VENV)/.with-data
 	$(BIN)/zfrail demo --out demo-output
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-browser: $(VENV)/.with-test
 	$(BIN)/pytest -q tests/browser
@@ -29,20 +29,24 @@ validate: need-r $(VENV)/.with-test $(VENV)/.with-r
 calibrate: need-r $(VENV)/.with-r
 	$(BIN)/python -m validation.calibration
 
+multilevel-study: $(VENV)/.built
+	$(BIN)/python -m validation.multilevel_study
+
 bench: need-r $(VENV)/.with-test $(VENV)/.with-r $(VENV)/.with-bench
 	$(BIN)/pytest -q benchmarks --benchmark-columns=median,min,max,rounds
 
 need-r:
-	@Rscript -e 'library(survival); library(nortest)' >/dev/null 2>&1 || { \
-	  echo "This needs R with the packages survival and nortest. On Debian or Ubuntu, run:"; \
+	@Rscript -e 'library(survival); library(nortest); library(lme4)' >/dev/null 2>&1 || { \
+	  echo "This needs R with the packages survival, nortest and lme4. On Debian or Ubuntu, run:"; \
 	  echo "  $(INSTALL_R)"; exit 1; } >&2
 
-$(VENV)/.built: pyproject.toml setup.py $(KERNELS)
+$(VENV)/.built: pyproject.toml setup.py extras.py $(KERNELS)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# zfrail itself is installed already, so this adds one extra's packages and compiles nothing.
+# One extra's packages, by their own names: asked for zfrail, pip could fetch a stranger's package.
 $(VENV)/.with-%: $(VENV)/.built
-	$(BIN)/python -m pip install --quiet "zfrail[$*]"
+	$(BIN)/python extras.py $* >$@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
 	touch $@
