@@ -49,7 +49,6 @@ function(design, frailty, tight) {
   theta <- if (is.null(frailty)) 0 else if (is.null(search$history)) search$theta else
     utils::tail(rbind(search$history)[, 1], 1)
   list(
-    fit = fit,
     coef = coef[own],
     se = if (ncol(x)) sqrt(diag(as.matrix(fit$var)))[own] else numeric(),
     u = as.numeric(u),
