@@ -53,5 +53,7 @@ def refit(design: Design, theta: float | None = None) -> RFit:
         "weights": design.weights,
     }
     parts = session.call("refit.R", values, frailty_arguments(design, theta), theta is not None)
-    numbers = {key: next(iter(parts[key]), np.nan) for key in ("theta", "loglik", "marginal")}
+    numbers: dict[str, Any] = {
+        key: next(iter(parts[key]), np.nan) for key in ("theta", "loglik", "marginal")
+    }
     return RFit(**parts | numbers)
