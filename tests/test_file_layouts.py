@@ -89,6 +89,17 @@ def test_footnotes(fitted, notes, delimiter):
     assert found.says("Skipped row", "footnote")
 
 
+def test_a_row_of_units(fitted):
+    def with_units(sheet):
+        sheet.insert_rows(2)
+        sheet["A2"], sheet["C2"] = "days", "years"
+
+    for content in (TEXT.replace("\n", "\ndays,,years,,\n", 1), workbook(with_units)):
+        found = fitted(content)
+        assert found.numbers == clean()
+        assert found.says("Skipped row 2", "'days'")
+
+
 def test_a_footnote_below_text_ids(fitted):
     text = TRIAL[["site", *TRIAL.columns[:-1]]].to_csv(index=False)
     assert fitted(f"{text}Exported by the registry,,,,\n").numbers == clean()
@@ -110,6 +121,12 @@ def test_write_table(fitted, delimiter, quoting):
     table = TRIAL.set_axis([str(row + 1) for row in TRIAL.index])
     found = fitted(table.to_csv(sep=delimiter, index_label=False, quoting=quoting))
     assert (found.numbers, found.said) == (clean(), "")
+
+
+def test_write_tables_escaped_quotes(fitted):
+    table = TRIAL.assign(remark='a "big" one')
+    text = table.to_csv(sep=" ", index_label=False, quoting=2, doublequote=False, escapechar="\\")
+    assert fitted(text).numbers == clean()
 
 
 def test_named_rows_are_pointed_out(fitted):

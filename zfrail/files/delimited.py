@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import DataError
 from .cells import typed_table
 from .encodings import decode
-from .footnotes import MAX_FOOTNOTES, Row, without_footnotes
+from .footnotes import MAX_FOOTNOTES, Row, starts_with_units, without_footnotes
 from .headers import SEARCHED_ROWS, Wanted
 from .request import Request
 
@@ -66,6 +66,8 @@ def delimited_rows(content: bytes, encoding: str | None) -> list[list[str]]:
 
 def read_delimited(content: bytes, request: Request) -> pd.DataFrame:
     text, guessed = decode(content, request.options.encoding)
+    if text.startswith('"') and re.search(r'\\"[^\s",;|]', text):
+        text = text.replace('\\"', '""')  # write.table() escapes a quote with a backslash
     wanted, delimiter = request.wanted, request.options.delimiter
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text):
         delimiter = delimiter or declared[1]
@@ -80,6 +82,8 @@ def read_delimited(content: bytes, request: Request) -> pd.DataFrame:
         raise DataError(f"{error}{advice}") from None
     if _has_row_names(text, header, top, delimiter, places, request):
         header, places = ["", *header], {name: at + 1 for name, at in places.items()}
+    if starts_with_units(top, places, request):
+        del top[0]
     cells, lines = _body(itertools.chain(top, rows), header, places, delimiter, request)
     if guessed:
         _note_guess(cells, lines, request)

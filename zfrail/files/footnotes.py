@@ -1,4 +1,4 @@
-"""Tell the notes below a table from its last rows."""
+"""Tell the notes below a table, and the units below its header, from its rows."""
 
 from .cells import MISSING, is_value
 from .headers import tidy
@@ -27,6 +27,21 @@ def without_footnotes(
             which = f"rows {first} to {last} as footnotes, starting with"
         request.note(f"Skipped {which}: {text[:80] + '...' * (len(text) > 80)!r}.")
     return rows[:end]
+
+
+def starts_with_units(rows: list[Row], places: dict[str, int], request: Request) -> bool:
+    """Whether the first row has no number or date for the model, and a word above one."""
+    if len(rows) < 2:
+        return False
+    (line, first), (_, second) = rows[:2]
+    cells = {at: tidy(first[at]) for at in places.values() if at < min(len(first), len(second))}
+    units = [
+        cell for at, cell in cells.items() if cell not in MISSING and is_value(tidy(second[at]))
+    ]
+    if not units or any(map(is_value, cells.values())):
+        return False
+    request.note(f"Skipped row {line}, which has {units[0]!r} and no numbers, as a row of units.")
+    return True
 
 
 def _is_note(row: list[str], example: list[str], places: dict[str, int], apart: bool) -> bool:

@@ -4,6 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
+from functools import lru_cache
 from xml.etree import ElementTree
 
 from ..errors import LimitError
@@ -35,6 +36,7 @@ class SheetSources:
 
     def __init__(self, content: bytes) -> None:
         self._paths: dict[str, str] = {}
+        self._source = lru_cache(1)(self._unpack)
         if not content.startswith(b"PK"):
             return
         self._archive = zipfile.ZipFile(io.BytesIO(content))
@@ -51,11 +53,11 @@ class SheetSources:
                 if key.endswith("}id") and targets.get(value) in members:
                     self._paths[sheet.get("name", "")] = targets[value]
 
-    def source(self, sheet: str) -> bytes:
+    def _unpack(self, sheet: str) -> bytes:
         return self._archive.read(self._paths[sheet]) if sheet in self._paths else b""
 
     def check_extent(self, sheet: str) -> None:
-        source = self.source(sheet)
+        source = self._source(sheet)
         width = max(map(_column_number, {b"Z", *_COLUMN.findall(source)})) + 1
         if width * max(map(int, _ROW.findall(source)), default=0) <= MAX_SHEET_CELLS:
             return
@@ -71,7 +73,7 @@ class SheetSources:
 
     def uncalculated(self, sheet: str) -> list[Cell]:
         """The formulas that were written by a program that cannot compute them."""
-        source = self.source(sheet)
+        source = self._source(sheet)
         if b"</f>" not in source and b":f>" not in source:
             return []
         results: dict[Cell, bytes | None] = {}

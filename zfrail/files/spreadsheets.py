@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 
 from ..errors import DataError
 from .cells import spelling, typed_table, without_mark
-from .footnotes import MAX_FOOTNOTES, without_footnotes
+from .footnotes import MAX_FOOTNOTES, Row, starts_with_units, without_footnotes
 from .headers import SEARCHED_ROWS, Wanted
 from .request import Request
 from .roles import Role
@@ -75,13 +76,19 @@ def read_workbook(content: bytes, request: Request) -> pd.DataFrame:
         raise DataError(f"The sheet {sheet.name} is empty.")
     places = wanted.locate(sheet.header)
     filled = [at for at in range(first, len(rows)) if any(str(cell).strip() for cell in rows[at])]
-    last = [(at + 1, list(map(spelling, rows[at]))) for at in filled[-MAX_FOOTNOTES:]]
+
+    def as_text(chosen: list[int]) -> list[Row]:
+        return [(at + 1, list(map(spelling, rows[at]))) for at in chosen]
+
+    if starts_with_units(as_text(filled[:2]), places, request):
+        first = filled.pop(0) + 1
+    last = as_text(filled[-MAX_FOOTNOTES:])
     lines = [at + 1 for at in filled[:-MAX_FOOTNOTES]]
     lines += [line for line, _ in without_footnotes(last, places, request)]
 
     used_rows, used_columns = {line - 1 for line in lines}, set(places.values())
     # Rows that hold nothing but such formulas look blank.
-    end = lines[-1] if lines else len(sources.source(sheet.name))
+    end = lines[-1] if lines else math.inf
     waiting = sources.uncalculated(sheet.name)
     waiting = [(row, at) for row, at in waiting if first <= row < end and at in used_columns]
     _refuse_uncalculated(sheet.name, waiting)
