@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import TypeAlias
@@ -14,16 +15,44 @@ Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Gener
 
 MAX_ROWS = 1_000_000_000
 MAX_COLUMNS = 2_000
+# A factor's levels. The fit is cubic in them, and takes many more steps when they are too thin to
+# have events, as an identifier's are: at either limit it takes some twenty seconds.
+MAX_LEVELS = 1_500
+MAX_THIN_LEVELS = 1_000
+THIN_LEVEL_ROWS = 5
 MAX_EXACT_CLUSTERS = 3_000
 # Rows times columns, replicates or times: 4 GB as doubles.
 MAX_CELLS = 500_000_000
 
 
+def _squeezed(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _resembles(name: str, other: str) -> bool:
+    """As a slip of the fingers, or as one of the other's words: age for age_years."""
+    a, b = _squeezed(name), _squeezed(other)
+    if a == b or min(len(a), len(b)) < 2:
+        return a == b != ""
+    if len(a) == len(b) > 2:
+        changed = [at for at in range(len(a)) if a[at] != b[at]]
+        if len(changed) == 1 or (changed[-1] - changed[0] == 1 and sorted(a) == sorted(b)):
+            return True
+    words = [re.findall(r"[^\W_]+", text.casefold()) for text in (name, other)]
+    if (
+        a in words[1]
+        or b in words[0]
+        or (min(len(a), len(b)) > 3 and (a.startswith(b) or b.startswith(a)))
+    ):
+        return True
+    return difflib.SequenceMatcher(None, a, b).ratio() >= 0.8
+
+
 def suggestion(name: str, known: Iterable[object]) -> str:
-    """A sentence offering the nearest known name, or nothing."""
-    folded = {str(item).strip().casefold(): str(item) for item in known}
-    close = difflib.get_close_matches(name.strip().casefold(), folded, n=1, cutoff=0.5)
-    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+    """A sentence offering the nearest known name, or nothing if none is near."""
+    near = {_squeezed(item): item for item in map(str, known) if _resembles(name, item)}
+    close = difflib.get_close_matches(_squeezed(name), near, n=1, cutoff=0)
+    return f" Did you mean {near[close[0]]!r}?" if close else ""
 
 
 def choice(name: str, value: object, allowed: Sequence[str]) -> str:
@@ -70,6 +99,17 @@ def check_cells(rows: int, width: int, what: str) -> None:
         raise LimitError(
             f"{rows:,} rows by {width:,} {what} is past the limit of {MAX_CELLS:,} values. "
             f"Use at most {MAX_CELLS // rows:,} {what}."
+        )
+
+
+def check_levels(name: str, levels: int, rows: int) -> None:
+    check_width(rows, levels - 1, f"With {name}, the model")
+    thin = rows < THIN_LEVEL_ROWS * levels
+    if levels > (limit := MAX_THIN_LEVELS if thin else MAX_LEVELS):
+        raise LimitError(
+            f"{name} has {levels:,} levels in {rows:,} rows, past the limit of {limit:,} for a "
+            f"covariate{f' with under {THIN_LEVEL_ROWS} rows a level' * thin}. If it identifies "
+            f"people or centres, write frailty({name}) or strata({name}), or leave it out."
         )
 
 

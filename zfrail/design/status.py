@@ -1,29 +1,41 @@
 """Read which rows are events."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags
-from ..errors import DataError
+from .._arrays import Flags, Floats
+from ..errors import DataError, DataWarning, warn
+from ..formula.cells import count_labels
+from ..formula.expressions import Evaluator
+from ..formula.syntax import Name, Node, walk
 from ..formula.tables import describe_rows
 from ..formula.values import encode, is_categorical, is_logical, is_missing, level_name
-from .columns import Column
+from .columns import Column, Groups
 
 
-def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, tuple[str, ...]]:
-    """Which rows are events, and a note if the coding is 1 and 2."""
-    values = given.values
+def _events(values: Any) -> tuple[Flags, bool] | None:
+    """Which rows are events, and whether the coding is 1 and 2; None for any other coding."""
     if is_logical(values) and not is_missing(values).any():
-        return values.to_numpy(bool, copy=True), ()
+        return values.to_numpy(bool, copy=True), False
     if isinstance(values, pd.Categorical) and values.categories.dtype.kind in "biuf":
         values = np.asarray(values)
     if not is_categorical(values) and values.ndim == 1 and values.dtype.kind in "biuf":
         ones = values == 1
         if (ones | (values == 0)).all():
-            return ones, ()
+            return ones, False
         if np.all(ones | (values == 2)):
-            return ~ones, (f"{given.name} holds only 1 and 2, so 2 is taken as the event.",)
-    codes, labels = encode(values.ravel())
+            return ~ones, True
+    return None
+
+
+def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, tuple[str, ...]]:
+    """Which rows are events, and a note if the coding is 1 and 2."""
+    if (found := _events(given.values)) is not None:
+        events, shifted = found
+        return events, (f"{given.name} holds only 1 and 2, so 2 is taken as the event.",) * shifted
+    codes, labels = encode(given.values.ravel())
     example = 1 if 1 in labels or not len(labels) else labels[0]
     example = f'"{example}"' if isinstance(example, str) else level_name(example)
     odd = np.append(~labels.isin([0, 1]), True)[codes][: len(index)]
@@ -33,3 +45,39 @@ def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, 
         f"{describe_rows(index, odd)}. Say which value is the event, as in "
         f"Surv({time_name}, {given.name} == {example})."
     )
+
+
+def evaluate_status(node: Node, evaluator: Evaluator) -> Any:
+    """The status. A note on a comparison within it goes on to say what the events then are."""
+    values = evaluator.variable(node)
+    doubted = [part for part in dict.fromkeys(walk(node)) if part in evaluator.near_misses]
+    if not doubted:
+        return values
+    known = ~is_missing(values)
+    if (found := _events(values[known])) is None:
+        return values
+    for comparison in doubted:
+        note = evaluator.near_misses[comparison]
+        columns = [evaluator.value(part) for part in walk(comparison) if isinstance(part, Name)]
+        if note in evaluator.notes and columns and np.ndim(columns[0]):
+            counted = count_labels(columns[0][known][found[0]]) or "none"
+            at = evaluator.notes.index(note)
+            evaluator.notes[at] = f"{note} Values now counted as events: {counted}."
+    return values
+
+
+def matched_set_notes(time: Floats, status: Flags, strata: Groups | None) -> tuple[str, ...]:
+    """With one time for all rows, the model is conditional logistic regression."""
+    if strata is None or time.min() < time.max():
+        return ()
+    several = int(np.sum(np.bincount(strata.codes[status]) > 1))
+    if not several:
+        return ()
+    note = (
+        f"All rows have the same time, as in conditional logistic regression, and {several:,} of "
+        f"the {len(strata):,} sets of {strata.name} have several cases. They are handled as ties, "
+        'so the estimates are those of clogit with method = "efron" or "breslow". They differ '
+        "from its default, the exact method, and lie nearer to zero."
+    )
+    warn(note, DataWarning)
+    return (note,)

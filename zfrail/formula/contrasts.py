@@ -2,36 +2,25 @@
 
 import itertools
 import math
-import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
-from .._options import check_width
-from ..errors import DataError, FormulaError
+from .._options import check_levels, check_width
+from ..errors import DataError, FormulaError, LimitError
+from .cells import refuse_disguised_numbers
 from .expressions import require_finite
-from .syntax import Name, Node
+from .syntax import Call, Name, Node
 from .tables import describe_rows
 from .terms import BARS, Term, is_call
-from .values import (
-    as_numbers,
-    encode,
-    is_categorical,
-    is_logical,
-    is_missing,
-    is_text,
-    level_name,
-    looks_numeric,
-    match_labels,
-)
+from .values import as_numbers, encode, is_categorical, is_logical, level_name, match_labels
 
-# A number with a sign, separator or unit, as in $1,200 or 7,5 kg; or a date or time of day.
-_MEASURE = re.compile(
-    r"[-+−<>≤≥~=$€£('\s]*\d[\d.,'’\s]*[^\d]{0,10}|\d+([-/.:])\w+\1\d+.*|\d+:\d\d|\w+ \d+, \d{4}"
-)
+# R's limit. Far beyond it, the polynomials are no longer orthogonal in double precision.
+_MAX_ORDERED_LEVELS = 95
 
 
 @dataclass(frozen=True)
@@ -54,8 +43,13 @@ class Encoding:
             for picks in _combinations(parts):
                 row = next(rows)
                 row[:] = 1
-                for node, pick in zip(term, picks, strict=True):
-                    row *= prepared[node] == pick if node in self.levels else prepared[node][pick]
+                for node, pick, part in zip(term, picks, parts, strict=True):
+                    if node not in self.levels:
+                        row *= prepared[node][pick]
+                    elif part.start and is_polynomial(node):
+                        row *= _polynomial_contrasts(part.stop)[pick][prepared[node]]
+                    else:
+                        row *= prepared[node] == pick
         return design
 
     def _prepare(self, node: Node, value: Any, index: pd.Index) -> np.ndarray:
@@ -69,6 +63,27 @@ class Encoding:
             known = ", ".join(map(level_name, self.levels[node][:10]))
             raise DataError(f"{node} has a level that the fit never saw in {rows}. Known: {known}.")
         return codes
+
+
+def is_polynomial(node: Node) -> bool:
+    """Whether a factor's contrasts are polynomials. Ordered columns keep treatment contrasts."""
+    if isinstance(node, Call) and node.function == "cut":
+        given = {key[:3]: str(value) for key, value in node.keywords}
+        return given.get("ord") in ("TRUE", "T") and given.get("lab") not in ("FALSE", "F")
+    return is_call(node, "ordered", "as.ordered")
+
+
+@cache
+def _polynomial_contrasts(levels: int) -> Floats:
+    """Row k is the orthonormal polynomial of degree k on equally spaced levels."""
+    scores = np.linspace(-1, 1, levels)
+    rows = np.full((levels, levels), levels**-0.5)
+    for degree in range(1, levels):
+        row = scores * rows[degree - 1]
+        for _ in range(2):  # once leaves too much rounding at high degrees
+            row -= rows[:degree] @ row @ rows[:degree]
+        rows[degree] = row / np.linalg.norm(row)
+    return rows
 
 
 def _combinations(parts: tuple[range, ...]) -> list[tuple[int, ...]]:
@@ -115,7 +130,7 @@ def learn_encoding(
                 ":".join(
                     own_names[node][pick]
                     if node in own_names
-                    else _column_name(node, pick, len(part), levels.get(node))
+                    else _column_name(node, pick, part, levels.get(node), values[node])
                     for node, pick, part in zip(term, picks, parts, strict=True)
                 )
             )
@@ -125,11 +140,14 @@ def learn_encoding(
     return Encoding(terms, levels, tuple(all_parts), distinct_names(found), columns_of)
 
 
-def _column_name(node: Node, pick: int, width: int, levels: pd.Index | None) -> str:
+def _column_name(node: Node, pick: int, part: range, levels: pd.Index | None, value: Any) -> str:
     name = node.name if isinstance(node, Name) else str(node)
+    if part.start and is_polynomial(node):
+        return name + (f"^{pick}" if pick > 3 else "." + "LQC"[pick - 1])
     if levels is not None:
         return name + level_name(levels[pick])
-    return f"{name}{pick + 1}" if width > 1 else name
+    suffixes = getattr(value, "suffixes", None)
+    return f"{name}{suffixes[pick] if suffixes else pick + 1}" if len(part) > 1 else name
 
 
 def distinct_names(names: list[str]) -> tuple[str, ...]:
@@ -144,24 +162,16 @@ def distinct_names(names: list[str]) -> tuple[str, ...]:
 def _levels(node: Node, value: Any, index: pd.Index) -> pd.Index:
     if is_logical(value):
         return pd.Index([False, True])
-    codes, labels = encode(value)
-    if isinstance(node, Name) and is_text(value):
-        numeric = looks_numeric(labels.to_numpy(object))
-        stray = ~numeric[codes] & ~is_missing(value)
-        if stray.any() and (numeric.sum() > 10 or stray.mean() <= 0.2):
-            raise DataError(
-                f"{node} is numeric except for text in {describe_rows(index, stray, value)}. "
-                f"Correct them or leave them empty; if these are categories, write factor({node})."
+    if is_polynomial(node):
+        # The scale is that of all the declared levels.
+        if len(value.categories) > _MAX_ORDERED_LEVELS:
+            raise LimitError(
+                f"{node} has {len(value.categories):,} levels, and polynomial contrasts are "
+                f"limited to {_MAX_ORDERED_LEVELS}. Use a spline, such as ns()."
             )
-        if numeric.sum() > 10:
-            raise DataError(
-                f"{node} holds numbers stored as text, as when a dropped row has a word or a unit "
-                f"there. Write as.numeric({node}), or factor({node}) if they are categories."
-            )
-        measures = [label for label in labels if _MEASURE.fullmatch(str(label))]
-        if len(measures) > max(10, len(labels) / 2):
-            raise DataError(
-                f"{node} holds numbers or dates written as text, such as {measures[0]!r}. Make "
-                f"them plain numbers, or write factor({node}) if they are categories."
-            )
+        return value.categories
+    if isinstance(node, Name):
+        refuse_disguised_numbers(node, value, index)
+    labels = encode(value)[1]
+    check_levels(str(node), len(labels), len(index))
     return labels

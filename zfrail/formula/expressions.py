@@ -13,47 +13,76 @@ import pandas as pd
 from .._arrays import Flags
 from .._options import suggestion
 from ..errors import DataError, FormulaError, ZfrailError
-from . import functions
-from .syntax import Call, Constant, Name, Node, match_arguments, names_in
+from . import cells, comparisons, dates, functions, summaries
+from .context import Context
+from .syntax import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    is_row_count,
+    match_arguments,
+    match_keywords,
+    operands,
+    repeated_constant,
+    walk,
+)
 from .tables import column, describe_rows
-from .values import as_column, as_numbers, is_categorical, is_date, is_missing
+from .terms import is_call, without_parentheses
+from .values import as_column, as_numbers, as_vector, is_categorical, is_date, is_labels, is_missing
 
-Memory = dict[Node, Callable[[Any], Any]]
+Memory = dict[Node, Callable[..., Any]]
 
-CONSTANTS = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf, "NA": math.nan}
+CONSTANTS = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf, "NA": math.nan, "NULL": None}
 _SPECIAL_TERMS = ("frailty", "strata", "offset", "cluster", "tt", "pspline", "ridge", "Surv")
 
 
 @cache
-def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
-    return tuple(inspect.signature(function).parameters)
+def _signature(function: Callable[..., Any]) -> tuple[tuple[str, ...], bool]:
+    """The parameters, with "..." for any number of arguments, and whether it wants a Context."""
+    parameters = inspect.signature(function).parameters
+    names = ("..." if p.kind is p.VAR_POSITIONAL else name for name, p in parameters.items())
+    return tuple(name for name in names if name != "context"), "context" in parameters
 
 
 class Evaluator:
     """Evaluates expressions on one table.
 
     `memory` holds what functions such as ns() learnt from the fitted data. Pass it on to treat
-    new data the same way.
+    new data the same way. `notes` gathers what the user should be warned of; the caller warns.
+    `near_misses` holds those of the notes that concern a comparison, under the comparison.
     """
 
     def __init__(self, table: pd.DataFrame, memory: Memory | None = None) -> None:
         self.table, self.memory = table, dict(memory or {})
+        self.notes: list[str] = []
+        self.near_misses: dict[Node, str] = {}
         self._columns: dict[str, Any] = {}
 
     def variable(self, node: Node) -> Any:
         """A value with one entry, or one row, per row of the table."""
         value = self.value(node)
         if np.ndim(value) == 0 or len(value) != len(self.table):
-            raise FormulaError(f"{node} does not give one value per row of the data.")
+            count = f": it has {len(value):,} for {len(self.table):,}" if np.ndim(value) else ""
+            raise FormulaError(f"{node} does not give one value per row of the data{count}.")
+        self._note_labels(node, value)
         return value
 
     def missing(self, node: Node, value: Any) -> Flags:
         """Rows where the value is missing because the data are, not because of log(-1)."""
         absent = is_missing(value)
         if isinstance(node, Call) and absent.any() and not is_categorical(value):
-            given = [is_missing(self.value(Name(name))) for name in names_in(node)]
-            return absent & reduce(operator.or_, given, np.False_)
+            return absent & self._gaps(node)
         return absent
+
+    def _gaps(self, node: Node) -> Any:
+        if isinstance(node, Name):
+            return is_missing(self.value(node))
+        inner = operands(node)
+        gaps = reduce(operator.or_, map(self._gaps, inner), np.False_)
+        if is_call(node, *functions.LEAVE_GAPS):
+            return gaps | (is_missing(self.value(node)) & ~is_missing(self.value(inner[0])))
+        return gaps
 
     def value(self, node: Node) -> Any:
         if isinstance(node, Constant):
@@ -73,22 +102,50 @@ class Evaluator:
             raise FormulaError(f"Cannot compute {node}: {error}.") from None
 
     def numbers(self, node: Node) -> Any:
-        return as_numbers(self.value(node), str(node), self.table.index)
+        return self._as_numbers(node, self.value(node))
+
+    def _as_numbers(self, node: Node, value: Any, or_dates: bool = False) -> Any:
+        if or_dates and is_date(value):
+            return value
+        if is_labels(value) and np.ndim(value) and len(value) == len(self.table):
+            cells.refuse_limits(node, value, self.table.index, least_numbers=1)
+        return as_numbers(value, str(node), self.table.index)
+
+    def _note(self, note: str | None) -> None:
+        if note is not None and note not in self.notes:
+            self.notes.append(note)
+
+    def _note_labels(self, node: Node, value: Any) -> None:
+        parts = list(dict.fromkeys(walk(node)))
+        meant = [part.value for part in parts if isinstance(part, Constant)]
+        for part in parts:
+            if isinstance(part, Name):
+                for note in cells.label_notes(
+                    str(part), self._columns.get(part.name), value, meant
+                ):
+                    self._note(note)
 
     def _call(self, call: Call) -> Any:
         name = call.function.removeprefix("np.").removeprefix("numpy.")
+        if is_row_count(call):
+            return float(len(self.table))
+        if constant := repeated_constant(call):
+            return as_vector(constant.value)[np.zeros(len(self.table), int)]
         if name in functions.LEARNED:
             learn = functions.LEARNED[name]
-            arguments = self._arguments(call, name, learn)
+            positional, named = self._arguments(call, name, learn)
             if call not in self.memory:
-                self.memory[call] = learn(**arguments)
-            return self.memory[call](arguments["x"])
+                self.memory[call] = learn(*positional, **named)
+            return self.memory[call](*(positional or [named["x"]]))
         if name in functions.GENERAL:
-            return functions.GENERAL[name](**self._arguments(call, name, functions.GENERAL[name]))
-        if name in functions.NUMERIC or name in ("c", "&", "|", "||", *functions.COMPARISONS):
+            positional, named = self._arguments(call, name, functions.GENERAL[name])
+            if name == "%in%":
+                self._note_near_miss(call, named["x"], named["table"])
+            return functions.GENERAL[name](*positional, **named)
+        if name in functions.NUMERIC or name in comparisons.COMPARISONS:
             if call.keywords:
                 raise FormulaError(f"{name}() takes no named arguments")
-            return self._positional(name, call.arguments)
+            return self._operate(name, call)
         if name.split(".")[0] in _SPECIAL_TERMS:
             raise FormulaError(f"{call} cannot be used inside another expression.")
         known = [*functions.NUMERIC, *functions.GENERAL, *functions.LEARNED, *_SPECIAL_TERMS]
@@ -97,33 +154,64 @@ class Evaluator:
             + suggestion(name, known)
         )
 
-    def _arguments(self, call: Call, name: str, function: Callable[..., Any]) -> dict[str, Any]:
-        numeric = name in functions.NEEDS_NUMBERS
-        return {
-            key: self.numbers(node) if key == "x" and numeric else self.value(node)
-            for key, node in match_arguments(call, _parameters(function)).items()
-        }
+    def _arguments(
+        self, call: Call, name: str, function: Callable[..., Any]
+    ) -> tuple[list[Any], dict[str, Any]]:
+        """Only a function that takes any number of arguments gets some by position."""
+        parameters, wants_context = _signature(function)
+        if "..." in parameters:
+            nodes = match_keywords(call, tuple(p for p in parameters if p != "..."))
+            unnamed = [nodes.pop("x"), *call.arguments] if "x" in nodes else [*call.arguments]
+        else:
+            nodes, unnamed = match_arguments(call, parameters), []
 
-    def _positional(self, name: str, nodes: tuple[Node, ...]) -> Any:
+        def evaluate(key: str, node: Node) -> Any:
+            if key == "fun":
+                return node
+            if key == "x" and name in functions.NEEDS_NUMBERS:
+                return self._as_numbers(node, self.value(node), name in summaries.LOCATIONS)
+            return self.value(node)
+
+        positional = [evaluate("x", node) for node in unnamed]
+        named = {key: evaluate(key, node) for key, node in nodes.items()}
+        if wants_context:
+            subject = nodes.get("x") or next(iter(call.arguments), call)
+            named["context"] = Context(call, subject, self.table.index, self._note)
+        return positional, named
+
+    def _note_near_miss(self, call: Call, left: Any, right: Any) -> None:
+        if call not in self.near_misses and (note := comparisons.near_miss_note(call, left, right)):
+            self._note(self.near_misses.setdefault(call, note))
+
+    def _operate(self, name: str, call: Call) -> Any:
+        nodes = call.arguments
         values = [self.value(node) for node in nodes]
-        if name == "c":
-            return functions.concatenate(*values)
-        if name in functions.COMPARISONS:
-            return functions.compare(name, *values)
-        if name in ("&", "|", "||"):
-            combine = operator.and_ if name == "&" else operator.or_
-            return reduce(combine, map(functions.as_logical, values))
-        if name == "-" and len(values) == 2 and all(map(is_date, values)):
-            return (values[0] - values[1]) / np.timedelta64(1, "D")
-        numbers = [
-            as_numbers(value, str(node), self.table.index)
-            for node, value in zip(nodes, values, strict=True)
-        ]
+        if name in comparisons.COMPARISONS:
+            result = comparisons.compare(name, *values)
+            if name in comparisons.EQUALITIES:
+                self._note_near_miss(call, *values)
+            return result
+        additive = name in ("+", "-") and len(nodes) > 1
+        if sum(map(is_date, values)) == 1:
+            # In R, ifelse() turns dates into days since 1970, and arithmetic may rely on that.
+            values = [
+                dates.days(v) if is_date(v) and is_call(without_parentheses(n), "ifelse") else v
+                for n, v in zip(nodes, values, strict=True)
+            ]
+        numbers = [self._as_numbers(n, v, additive) for n, v in zip(nodes, values, strict=True)]
         function: Any = functions.NUMERIC[name]
         if len(numbers) == 1 and name in ("+", "-"):
             return function(0.0, numbers[0])
         if function.nin == 2 and len(numbers) >= 2:
-            return reduce(function, numbers)
+            if name == "-" and not any(map(is_date, numbers)):
+                self._note(dates.packed_dates_note(nodes[:2], *numbers[:2]))
+
+            def step(left: Any, right: Any) -> Any:
+                if is_date(left) or is_date(right):
+                    return dates.date_arithmetic(name, left, right)
+                return function(left, right)
+
+            return reduce(step, numbers)
         if len(numbers) != function.nin:
             raise FormulaError(f"{name}() takes {function.nin} argument{'s' * (function.nin > 1)}")
         return function(numbers[0])

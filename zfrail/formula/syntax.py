@@ -18,6 +18,12 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+# What follows the table in lung$age, lung[["age"]], lung[, "age"] or lung["age"].
+_PICKED_COLUMN = re.compile(
+    r"""\s*(?:\$\s*(?:(?P<plain>[\w.]+)|[`"'](?P<quoted>[^`"']+)[`"'])
+      | \[[\[,\s]*["'](?P<text>[^"']+)["']\s*\]\]?)""",
+    re.VERBOSE,
+)
 _PLAIN_NAME = re.compile(r"(?:[^\W\d]|\.(?!\d))[\w.]*")
 _SYNONYMS = {"**": "^", "&&": "&"}
 _LOGICAL = {"TRUE": True, "FALSE": False, "True": True, "False": False}
@@ -37,7 +43,9 @@ class Constant:
     def __str__(self) -> str:
         if isinstance(self.value, bool):
             return str(self.value).upper()
-        return f'"{self.value}"' if isinstance(self.value, str) else f"{self.value:.15g}"
+        if isinstance(self.value, str):
+            return f"'{self.value}'" if '"' in self.value else f'"{self.value}"'
+        return f"{self.value:.15g}"
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,8 @@ class Call:
         if self.is_operator:
             joint = self.function if self.function in _UNSPACED else f" {self.function} "
             return self.function + parts[0] if len(parts) == 1 else joint.join(parts)
+        if self.function == "function":
+            return f"function({', '.join(parts[:-1])}) {parts[-1]}"
         parts += [f"{key} = {value}" for key, value in self.keywords]
         return f"{self.function.removesuffix('(')}({', '.join(parts)})"
 
@@ -72,12 +82,36 @@ class Call:
 Node = Constant | Name | Call
 
 
+def is_row_count(call: Call) -> bool:
+    """nrow(lung), whatever the table is called."""
+    return call.function in ("nrow", "NROW") and len(call.arguments) == 1
+
+
+def repeated_constant(call: Call) -> Constant | None:
+    """The 1 of rep(1, n), where n is R's variable for the number of rows."""
+    if call.function != "rep" or "each" in dict(call.keywords):
+        return None
+    match (*call.arguments, *dict(call.keywords).values()):
+        case Constant() as constant, Name():
+            return constant
+    return None
+
+
+def operands(node: Node) -> list[Node]:
+    """The arguments that are evaluated on the table."""
+    if not isinstance(node, Call) or is_row_count(node) or repeated_constant(node):
+        return []
+    return [*node.arguments, *(value for key, value in node.keywords if key.lower() != "fun")]
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    for child in operands(node):
+        yield from walk(child)
+
+
 def names_in(node: Node) -> Iterator[str]:
-    if isinstance(node, Name):
-        yield node.name
-    elif isinstance(node, Call):
-        for child in (*node.arguments, *(value for _, value in node.keywords)):
-            yield from names_in(child)
+    return (part.name for part in walk(node) if isinstance(part, Name))
 
 
 def parse_expression(source: str) -> Node:
@@ -109,12 +143,22 @@ class _Parser:
         while position < end:
             match = _TOKEN.match(source, position)
             if match is None:
+                self.refuse_table_prefix(position)
                 raise self.error("cannot read this", position)
             kind = str(match.lastgroup)
             text = _SYNONYMS.get(match[kind], match[kind]) if kind == "symbol" else match[kind]
             self.tokens.append((kind, text, position))
             position = match.end()
         self.tokens += [("symbol", "", end)] * 2
+
+    def refuse_table_prefix(self, position: int) -> None:
+        picked = _PICKED_COLUMN.match(self.source, position)
+        if picked and self.tokens and self.tokens[-1][0] in ("name", "quoted"):
+            written = self.source[self.tokens[-1][2] : picked.end()].strip()
+            name = Name(picked[str(picked.lastgroup)])
+            raise FormulaError(
+                f"A formula names the columns of its data directly: write {name}, not {written}."
+            )
 
     def error(self, problem: str, position: int) -> FormulaError:
         rest = self.source[position:].strip()
@@ -162,7 +206,8 @@ class _Parser:
         if kind == "text":
             return Constant(text[1:-1])
         if kind == "name" and self.symbol() == "(":
-            return self.call(text)
+            call = self.call(text)
+            return Call(text, (*call.arguments, self.expression())) if text == "function" else call
         if kind == "name" and text in _LOGICAL:
             return Constant(_LOGICAL[text])
         if kind != "symbol":
@@ -192,18 +237,25 @@ class _Parser:
         return Call(function, tuple(arguments), tuple(keywords))
 
 
-def match_arguments(call: Call, parameters: tuple[str, ...]) -> dict[str, Node]:
-    """Assign a call's arguments as R does: by name or its start first, then by position."""
+def match_keywords(call: Call, parameters: tuple[str, ...]) -> dict[str, Node]:
+    """Assign a call's named arguments, each by a parameter's name or its start."""
     matched: dict[str, Node] = {}
     for key, value in call.keywords:
         spelt = key.lower().replace(".", "_")
         fits = [spelt] if spelt in parameters else [p for p in parameters if p.startswith(spelt)]
         if len(fits) != 1 or fits[0] in matched:
+            known = ", ".join(p.rstrip("_").replace("_", ".") for p in parameters)
             raise FormulaError(
                 f"In {call}, the argument {key!r} is unknown or repeated. "
-                f"{call.function}() takes {', '.join(p.replace('_', '.') for p in parameters)}."
+                f"{call.function}() takes {known or 'no named arguments'}."
             )
         matched[fits[0]] = value
+    return matched
+
+
+def match_arguments(call: Call, parameters: tuple[str, ...]) -> dict[str, Node]:
+    """Assign a call's arguments as R does: by name first, then by position."""
+    matched = match_keywords(call, parameters)
     free = [parameter for parameter in parameters if parameter not in matched]
     if len(call.arguments) > len(free):
         raise FormulaError(f"{call} has too many arguments.")

@@ -22,6 +22,20 @@ def without_parentheses(node: Node) -> Node:
     return node
 
 
+def strata_columns(call: Call) -> tuple[Node, ...]:
+    """What strata() crosses. With na.group, missing is a level of each."""
+    flag = dict(call.keywords).get("na.group", Constant(False))
+    known = all(key in ("na.group", "shortlabel", "sep") for key, _ in call.keywords)
+    if not call.arguments or not known or str(flag) not in ("TRUE", "T", "FALSE", "F"):
+        raise FormulaError(
+            f"{call} should list one or more columns, as in strata(sex) or "
+            "strata(sex, na.group = TRUE)."
+        )
+    if str(flag).startswith("F"):
+        return call.arguments
+    return tuple(Call("addNA", (part,)) for part in call.arguments)
+
+
 def expand_terms(right: Node, others: list[Name]) -> list[Term]:
     """The terms in R's order. formulaic does the algebra, on stand-ins for the variables.
 

@@ -5,6 +5,8 @@ pandas Categorical. Integers keep their type until arithmetic needs floats, so t
 identifiers stay distinct.
 """
 
+import re
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -14,15 +16,18 @@ from pandas.api.types import infer_dtype
 
 from .._arrays import Flags, Floats, Ints
 from ..errors import DataError
+from .marks import without_marked_levels, without_marks
+from .spellings import warn_of_lost_spelling
 from .tables import describe_rows
 
 _NUMBERS = {"floating", "mixed-integer-float", "decimal", "integer-na", "empty"}
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/. ]?(\d\d?[-/.]|[A-Za-z]{3}[-/. ]?)\d{4}")
 
 
 def as_column(values: Any, name: str) -> Any:
     """Any one-dimensional sequence, as one of the kinds above."""
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
-        return pd.Categorical(values)
+        return without_marked_levels(pd.Categorical(values))
     if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         if isinstance(values.dtype, np.dtype) or values.dtype.kind == "m":
             values = values.to_numpy()
@@ -46,9 +51,23 @@ def as_column(values: Any, name: str) -> Any:
     return _from_objects(array.astype(object), name)
 
 
+def as_vector(value: Any) -> Any:
+    """A single value as a column of one."""
+    if np.ndim(value) == 0:
+        return as_column(np.atleast_1d(value), "A value")
+    return value if isinstance(value, np.ndarray | pd.Categorical) else as_column(value, "A vector")
+
+
 def _from_objects(array: np.ndarray, name: str) -> Any:
     absent = pd.isna(array)
     kind = infer_dtype(array[~absent])
+    if kind == "string" or kind.startswith("mixed"):
+        try:
+            unmarked = without_marks(array)
+        except TypeError:
+            raise DataError(f"{name} must hold one value per row, not lists.") from None
+        if unmarked is not array:
+            return _from_objects(unmarked, name)
     if kind == "boolean":
         return pd.array(np.where(absent, None, array), dtype="boolean")  # type: ignore[call-overload]
     if kind == "integer" and len(array) and not absent.all():
@@ -72,7 +91,11 @@ def is_text(value: Any) -> bool:
 
 
 def is_date(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind == "M"
+    return isinstance(value, np.ndarray | np.datetime64) and value.dtype.kind == "M"
+
+
+def is_labels(value: Any) -> bool:
+    return isinstance(value, str | pd.Categorical) or is_text(value)
 
 
 def is_logical(value: Any) -> bool:
@@ -95,9 +118,18 @@ def as_numbers(value: Any, name: str, index: pd.Index | None = None) -> Floats:
     if is_date(value):
         raise DataError(f"{name} holds dates. Subtract a starting date to get days.")
     if isinstance(value, pd.Categorical) or is_text(value):
-        labels = np.asarray(value, dtype=object)
+        labels = np.atleast_1d(np.asarray(value, dtype=object))
         words = ~looks_numeric(labels) & ~is_missing(labels)
-        rows = pd.RangeIndex(len(labels)) if index is None else index
+        rows = (
+            index if index is not None and len(index) == len(labels) else pd.RangeIndex(len(labels))
+        )
+        if words.any() and _DATE.match(example := str(labels[words][0])):
+            advice = (
+                f"as.Date({name})"
+                if example[:4].isdigit()
+                else f'as.Date({name}, format) with their format, such as "%d/%m/%Y" or "%m/%d/%Y"'
+            )
+            raise DataError(f"{name} holds dates as text, such as {example!r}. Write {advice}.")
         if words.any():
             found = describe_rows(rows, words, labels)
             raise DataError(f"{name} must be numeric, but has text in {found}. Correct them.")
@@ -120,6 +152,8 @@ def _label_order(label: Any) -> tuple[int, Any, str]:
 
 def encode(value: Any) -> tuple[Ints, pd.Index]:
     """Codes from 0, with -1 for missing, and the labels that occur, in order."""
+    if isinstance(value, float | str | bool):
+        raise ValueError("it needs a column, not a single value")
     if isinstance(value, pd.Categorical):
         used = value.remove_unused_categories()
         return used.codes.astype(np.intc), used.categories
@@ -157,32 +191,52 @@ def level_name(label: Any) -> str:
     return f"{label:.15g}" if isinstance(label, float | np.floating) else str(label)
 
 
+def printed(value: Any, spell: Callable[[Any], str] = level_name) -> Any:
+    """The value as text, which is empty where it is missing."""
+    if np.ndim(value) == 0:
+        return spell(value.item() if isinstance(value, np.ndarray) else value)
+    codes, labels = encode(value)
+    return np.array([*map(spell, labels), ""], object)[codes]
+
+
 def match_labels(value: Any, labels: pd.Index) -> Ints:
     """Each value's position among the labels, or -1. The number 2 matches the text '2'."""
     codes, present = encode(value)
     exact = {label: at for at, label in enumerate(labels)}
-    printed = {level_name(label): at for at, label in enumerate(labels)}
-    found = [exact.get(label, printed.get(level_name(label), -1)) for label in present]
+    spelt = {level_name(label): at for at, label in enumerate(labels)}
+    if labels.inferred_type == "boolean":
+        spelt |= {str(label): at for at, label in enumerate(labels)}
+    if present.inferred_type == "boolean":
+        spelt = {name.upper(): at for name, at in spelt.items()} | spelt
+    elif present.dtype.kind in "iuf" and labels.dtype.kind not in "iuf":
+        warn_of_lost_spelling(present, labels)
+    found = [exact.get(label, spelt.get(level_name(label), -1)) for label in present]
     return np.array([*found, -1], np.intc)[codes]
+
+
+def combinations(parts: list[Any]) -> tuple[Ints, list[tuple[Any, ...]]]:
+    """Codes for the combinations that occur, and their labels. The last part changes fastest."""
+    encoded = [encode(part) for part in parts]
+    present = np.all([codes >= 0 for codes, _ in encoded], axis=0)
+    crossed = np.zeros(present.sum(), np.int64)
+    for codes, labels in encoded:
+        crossed = pd.factorize(crossed * len(labels) + codes[present], sort=True)[0]
+    examples = np.empty(crossed.max(initial=-1) + 1, np.intp)
+    examples[crossed] = np.flatnonzero(present)
+    result = np.full(len(present), -1, np.intc)
+    result[present] = crossed
+    return result, list(zip(*(labels[codes[examples]] for codes, labels in encoded), strict=True))
 
 
 def cross(parts: list[Any]) -> Any:
     """One label for each combination of several columns."""
     if len(parts) == 1:
         return parts[0]
-    encoded = [encode(part) for part in parts]
-    present = np.all([codes >= 0 for codes, _ in encoded], axis=0)
-    stacked = np.column_stack([codes[present] for codes, _ in encoded])
-    combinations, inverse = np.unique(stacked, axis=0, return_inverse=True)
-    names = [
-        ", ".join(_quoted(labels[code]) for code, (_, labels) in zip(row, encoded, strict=True))
-        for row in combinations
-    ]
-    crossed = np.full(len(present), -1)
-    crossed[present] = inverse.ravel()
+    codes, rows = combinations(parts)
+    names = [", ".join(map(_quoted, row)) for row in rows]
     if len(set(names)) < len(names):
         raise DataError("Two different strata print alike. Give each column a single type.")
-    return pd.Categorical.from_codes(crossed, pd.Index(names))
+    return pd.Categorical.from_codes(codes, pd.Index(names))
 
 
 def _quoted(label: Any) -> str:
