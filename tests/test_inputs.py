@@ -1,5 +1,7 @@
 """Awkward data, and the outcome that each kind should have."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -76,13 +78,21 @@ def test_codings_of_status(fit, data):
     assert "2 is taken as the event" in str(shifted.summary())
 
 
-@pytest.mark.parametrize(("others", "event"), [([0, 2], 1), (["lost", "well"], "dead")])
-def test_other_codings_get_a_suggestion_that_works(fit, data, others, event):
+@pytest.mark.parametrize(
+    ("others", "event"),
+    [([0, 2], 1), ([1, 9], 3), (["lost", "well"], "dead"), (["Alive"] * 2, "Dead"), ("NN", "Y")],
+)
+def test_other_codings_are_listed_and_none_is_chosen(fit, data, others, event):
     data["status"] = [event if dead else others[at % 2] for at, dead in enumerate(data.status)]
-    with pytest.raises(zf.DataError, match="status ==") as caught:
+    with pytest.raises(zf.DataError) as caught:
         zf.coxph(MODEL, data)
-    response = str(caught.value).split("as in ")[1].rstrip(".")
-    assert_same_fit(zf.coxph(f"{response} ~ x + z + frailty(id)", data), fit)
+    listing, advice = str(caught.value).split(" Put ")
+    for value, count in data.status.value_counts().items():
+        assert f"{value} ({count} rows)" in listing.replace('"', "")
+    forms = re.findall(r"status == [^ )]+", advice)
+    assert set(forms) == {'status == "VALUE"' if isinstance(event, str) else "status == VALUE"}
+    followed = MODEL.replace("status", forms[0].replace("VALUE", str(event)))
+    assert_same_fit(zf.coxph(followed, data), fit)
 
 
 def test_years_along_different_routes_keep_the_ties(data):

@@ -11,8 +11,11 @@ from ..formula.cells import count_labels
 from ..formula.expressions import Evaluator
 from ..formula.syntax import Name, Node, walk
 from ..formula.tables import describe_rows
-from ..formula.values import encode, is_categorical, is_logical, is_missing, level_name
+from ..formula.values import encode, is_categorical, is_logical, is_missing
 from .columns import Column, Groups
+
+# A value in no more than this share of the rows may be a slip, so the message says where it is.
+_RARE = 0.05
 
 
 def _events(values: Any) -> tuple[Flags, bool] | None:
@@ -35,15 +38,16 @@ def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, 
     if (found := _events(given.values)) is not None:
         events, shifted = found
         return events, (f"{given.name} holds only 1 and 2, so 2 is taken as the event.",) * shifted
-    codes, labels = encode(given.values.ravel())
-    example = 1 if 1 in labels or not len(labels) else labels[0]
-    example = f'"{example}"' if isinstance(example, str) else level_name(example)
-    odd = np.append(~labels.isin([0, 1]), True)[codes][: len(index)]
+    if given.values.ndim != 1:
+        raise DataError(f"{given.name} must hold one value per row.")
+    codes, labels = encode(given.values)
+    rare = (np.bincount(codes + 1)[codes + 1] <= _RARE * len(codes)) & (len(labels) > 2)
+    where = f" The rarest are in {describe_rows(index, rare, given.values)}." if rare.any() else ""
+    value = '"VALUE"' if any(isinstance(label, str) for label in labels) else "VALUE"
     raise DataError(
-        f"{given.name} must be 0/1, 1/2 or true/false, but holds "
-        f"{', '.join(map(level_name, labels[:6]))}{', ...' * (len(labels) > 6)}; see "
-        f"{describe_rows(index, odd)}. Say which value is the event, as in "
-        f"Surv({time_name}, {given.name} == {example})."
+        f"{given.name} must be 0/1, 1/2 or true/false, but holds {count_labels(given.values)}."
+        f"{where} Put {given.name} == {value} in its place, as in "
+        f"Surv(..., {given.name} == {value}), where VALUE is the one that marks an event."
     )
 
 
