@@ -13,7 +13,7 @@ from ..errors import DataError
 from .dates import is_date, read_dates
 from .headers import tidy
 from .request import Request
-from .roles import Role
+from .roles import Role, mentions_dates
 
 # A spreadsheet's error cells, and the extended missing codes of Stata and SAS.
 NO_VALUE = frozenset({
@@ -88,7 +88,7 @@ class TextColumn:
     def values(self, mark: str, request: Request) -> Any:
         """One value for each row, of the kind that the cells and the formula call for."""
         roles = request.wanted.roles_of(self.name)
-        if Role.FORMATTED in roles:
+        if Role.SPELT in roles:
             return np.array(self.cells, object)[self.codes]
         folded = {cell.lower() for cell in self.present[:20]}
         # A column of F alone is more likely a sex than a logical.
@@ -110,7 +110,9 @@ class TextColumn:
             try:
                 return read_dates(self.cells, self.place, request)[self.codes]
             except DataError:
-                if roles != {Role.TERM}:  # a date is no covariate, but the regimen 10-20-40 is
+                # The regimen 10-20-40 is a label, and died != "no" needs no dates.
+                is_compared = Role.MATCHED in roles and mentions_dates(request.wanted.formula)
+                if is_compared or not roles <= {Role.TERM, Role.MATCHED}:
                     raise
         self._note_near_twins(request)
         # Numbers among words are respelt, so that the model can name a stray word for what it is.

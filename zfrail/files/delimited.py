@@ -104,20 +104,17 @@ def _has_row_names(
     if not any(row[-1].strip() for _, row in longer):
         return False  # the rows merely end in a delimiter
     first = next(itertools.islice(io.StringIO(text, newline=""), longer[0][0] - 1, None))
-    if first.startswith('"') and names[0].isdecimal():
+    is_quoted = first.startswith('"')
+    # A column may count the rows too, but not one that the model measures.
+    is_measured = any(at == 0 and not request.wanted.is_label(n) for n, at in places.items())
+    if names == [str(row + 1) for row in range(len(names))] and (is_quoted or is_measured):
         return True
-    if delimiter == ",":
-        # An unquoted decimal comma also makes every row longer, but no time counts the rows.
-        counts = names == [str(number + 1) for number in range(len(names))]
-        if counts:
-            return any(at == 0 and not request.wanted.is_label(n) for n, at in places.items())
-        if not first.startswith('"'):
-            return False
-    if not all(map(str.isdecimal, names)) or 0 not in places.values():
-        request.note(
-            "The header is one name short, so the first field of each row is taken as its name, "
-            f"as R writes it: {header[0]} starts with {longer[0][1][1]!r}, not {names[0]!r}."
-        )
+    if delimiter == "," and not is_quoted:
+        return False  # a decimal comma would also make every row longer
+    request.note(
+        "The header is one name short, so the first field of each row is taken as its name, "
+        f"as R writes it: {header[0]} starts with {longer[0][1][1]!r}, not {names[0]!r}."
+    )
     return True
 
 

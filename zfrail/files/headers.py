@@ -78,7 +78,7 @@ class Wanted:
         found: dict[str, int] = {}
         for name in self.names:
             places = [at for at, cell in enumerate(header) if cell == tidy(name)]
-            if not places and name not in CONSTANTS and self.roles[name] != {Role.OPTIONAL}:
+            if not places and name not in CONSTANTS:
                 places = [at for at, cell in enumerate(header) if _key(cell) == _key(name)]
                 if not places:
                     self._refuse(name, header)

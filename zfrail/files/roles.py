@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 
-from ..formula.syntax import Call, Constant, Name, Node, parse_sides
+from ..formula.syntax import Call, Constant, Name, Node, operands, parse_sides, walk
 
 TERM_OPERATORS = frozenset({"+", "-", "*", "/", ":", "^", "%in%", "("})
 _CATEGORIES = frozenset({
     "strata", "factor", "as.factor", "ordered", "relevel", "interaction", "paste", "paste0",
-    "as.character",
+    "as.character", "as.ordered", "C", "addNA", "droplevels", "tolower", "toupper", "trimws",
 })  # fmt: skip
 _MATCHES = frozenset({"==", "!=", "%in%"})
 
@@ -23,8 +23,7 @@ class Role(Enum):
     MATCHED = auto()  # tested for equality, or for being missing
     GROUP = auto()  # names clusters
     CATEGORY = auto()  # names strata or levels, or is taken out of the model
-    FORMATTED = auto()  # given to as.Date() with a format
-    OPTIONAL = auto()  # the n of rep(1, n), which need not be a column
+    SPELT = auto()  # taken apart as text: by substr(), or by as.Date() with a format
 
 
 Uses = Iterator[tuple[str, Role]]
@@ -47,14 +46,9 @@ def mentions_dates(formula: str) -> bool:
     return bool(re.search(r"as\.Date|difftime|\d{4}-\d\d-\d\d", formula))
 
 
-def _children(call: Call) -> list[Node]:
-    return [*call.arguments, *(value for _, value in call.keywords)]
-
-
 def _texts(node: Node) -> list[str]:
-    if isinstance(node, Call):
-        return [text for child in _children(node) for text in _texts(child)]
-    return [node.value] if isinstance(node, Constant) and isinstance(node.value, str) else []
+    constants = (part.value for part in walk(node) if isinstance(part, Constant))
+    return [value for value in constants if isinstance(value, str)]
 
 
 def _response(node: Node) -> Uses:
@@ -90,11 +84,9 @@ def _uses(node: Node, role: Role) -> Uses:
     if not isinstance(node, Call):
         return
     function, inner = node.function, _role_inside(node, role)
-    for at, child in enumerate(_children(node)):
-        for name, use in _uses(child, inner):
-            if name == "n" and function in ("rep", "seq", "seq_len"):
-                yield name, Role.OPTIONAL
-            elif not (name == "t" and function == "tt" and at > 0):
+    for at, child in enumerate(operands(node)):
+        for name, use in _uses(child, Role.CATEGORY if function == "ave" and at else inner):
+            if not (name == "t" and function == "tt" and at):
                 yield name, use
 
 
@@ -102,14 +94,14 @@ def _role_inside(call: Call, outer: Role) -> Role:
     function = call.function
     if function == "(" or (function in ("I", ":") and outer in (Role.GROUP, Role.CATEGORY)):
         return outer
-    if function == "as.character" and outer is Role.NUMBER:
+    if function in ("as.character", "trimws") and outer is Role.NUMBER:
         return outer
     if function == "cluster" or function.partition(".")[0] == "frailty":
         return Role.GROUP
-    if function == "as.Date" and any("%" in text for text in _texts(call)):
-        return Role.FORMATTED
+    if function == "substr" or (function == "as.Date" and "%" in "".join(_texts(call))):
+        return Role.SPELT
     if function in _CATEGORIES:
-        return outer if outer in (Role.GROUP, Role.FORMATTED) else Role.CATEGORY
+        return outer if outer in (Role.GROUP, Role.SPELT) else Role.CATEGORY
     if function in _MATCHES:
         # site == "007" asks for the spelling.
         spelt = any(re.fullmatch(r"[\d.]+", text) for text in _texts(call))

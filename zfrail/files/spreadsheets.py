@@ -134,7 +134,7 @@ def _typed(columns: dict[str, list[Any]], lines: list[int], request: Request) ->
     for name, cells in columns.items():
         present = [cell for cell in cells if cell != ""]
         kinds = set(map(type, present))
-        if Role.FORMATTED in request.wanted.roles_of(name) and kinds <= {float, int}:
+        if Role.SPELT in request.wanted.roles_of(name) and kinds <= {float, int}:
             text[name] = list(map(spelling, cells))
         elif kinds <= {float, int}:
             numbers = np.array([np.nan if cell == "" else cell for cell in cells], float)
