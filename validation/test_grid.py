@@ -1,5 +1,7 @@
 """Distribution x ties x strata x weights x start-stop x sparse, on six data sets."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -63,6 +65,14 @@ def test_at_fixed_theta(case, agree):
             agree(f"{name} (brute force)", ours[name], slow[name])
 
 
+@cache
+def r_gamma(name, start, weights, model, ties):
+    """R's best theta and its default fit's likelihood, neither of which depends on `sparse`."""
+    data = repeated(table(name, start)) if weights else table(name, start)
+    best = live.call("r_theta", model, data, ties, "gamma", True)
+    return best, live.call("r_default_marginal", model, data, ties)
+
+
 @pytest.mark.parametrize("case", CASES, ids=label)
 @pytest.mark.filterwarnings("ignore::zfrail.ConvergenceWarning")
 def test_theta_solves_the_criterion(case, agree):
@@ -74,7 +84,10 @@ def test_theta_solves_the_criterion(case, agree):
     model = model_text(**case), repeated(data) if case["weights"] else data, case["ties"]
     if in_r and distribution == "t" and fit.converged and fit.theta > 0:
         in_r = live.call("r_settles", *model, "t", fit.theta).item()
-    if in_r:
+    if in_r and distribution == "gamma":
+        layout = case["data"], case["start"], case["weights"], model_text(**case), case["ties"]
+        (best, default_marginal), name = r_gamma(*layout), distribution
+    elif in_r:
         best, name = live.call("r_theta", *model, distribution, case["sparse"]), distribution
     else:
         bounds, name = (
@@ -88,7 +101,7 @@ def test_theta_solves_the_criterion(case, agree):
     else:
         assert best > 1.2 * fit.theta  # the criterion has no maximum
     if in_r and distribution == "gamma":
-        shortfall = live.call("r_default_marginal", *model) - fit.marginal_loglik
+        shortfall = default_marginal - fit.marginal_loglik
         agree("marginal_loglik below default R's", np.maximum(shortfall, 0), 0)
 
 

@@ -2,15 +2,16 @@
 suppressMessages({library(survival); library(splines)})
 
 # `model` is a formula's text without its frailty; `frailty` is NULL or a call such as frailty(id).
-r_fit <- function(model, frailty, data, ties, weighted, tight = TRUE) {
+# The sparse iteration converges slowly, so it runs until the likelihood stops changing at all.
+r_fit <- function(model, frailty, data, ties, weighted, tight = TRUE, init = NULL,
+                  eps = if (isTRUE(frailty$sparse)) 1e-17 else 1e-13) {
   formula <- as.formula(model)
   if (!is.null(frailty)) formula[[3]] <- call("+", formula[[3]], frailty)
-  # The sparse iteration converges slowly, so it runs until the likelihood stops changing at all.
-  eps <- if (isTRUE(frailty$sparse)) 1e-17 else 1e-13
   control <- if (tight) coxph.control(eps = eps, toler.chol = eps / 10, iter.max = 300) else
     coxph.control()
   arguments <- list(formula, quote(data), ties = ties, control = control, robust = FALSE, model = TRUE)
   if (weighted) arguments$weights <- quote(w)
+  arguments$init <- init
   environment(arguments[[1]]) <- environment()
   suppressWarnings(do.call("coxph", arguments))
 }
@@ -77,9 +78,27 @@ r_zph <- function(model, data, ties, transform) {
   cox.zph(r_fit(model, NULL, data, ties, FALSE), transform = transform)$table
 }
 
+# Fits along theta, each made once. With many clusters a dense step is dear, so the dense fit starts
+# from R's sparse one, and then needs one or two.
+r_path <- function(model, data, ties, distribution, sparse) {
+  made <- list()
+  function(theta) {
+    key <- sprintf("%a", theta)
+    if (is.null(made[[key]])) {
+      at <- function(sparse, ...) r_fit(model, frailty_at(distribution, sparse, theta), data, ties, FALSE, ...)
+      rough <- if (!sparse && length(unique(data$id)) > 50) at(TRUE, eps = 1e-13)
+      init <- c(rough$coefficients, rough$frail)
+      # The gamma criterion is stationary in the estimates, so it is converged once the likelihood is.
+      made[[key]] <<- if (distribution == "gamma" && sparse) at(TRUE, eps = 1e-14) else
+        at(sparse, init = if (!anyNA(init)) init)
+    }
+    made[[key]]
+  }
+}
+
 # The theta that R's own criterion picks when it is solved properly, over fits at fixed theta.
 r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
-  at <- function(theta) r_fit(model, frailty_at(distribution, sparse, theta), data, ties, FALSE)
+  at <- r_path(model, data, ties, distribution, sparse)
   frailty_df <- function(fit) tail(fit$df, 1)
   if (!is.na(df)) {
     return(uniroot(function(t) frailty_df(at(t)) - df, c(1e-4, 0.5), extendInt = "upX", tol = 1e-9)$root)
@@ -92,7 +111,8 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
       mean(u^2 + if (sparse) fit$fvar else diag(fit$var)[rest]) / theta - 1
     }
     if (excess(1e-5) < 0) return(0)
-    return(uniroot(excess, c(1e-5, 1), extendInt = "downX", tol = 1e-9)$root)
+    # The excess also vanishes at 0, which would slow the search, so that root is divided out.
+    return(uniroot(function(t) excess(t) * (1 + 0.1 / t), c(1e-5, 1), extendInt = "downX", tol = 1e-9)$root)
   }
   criterion <- function(theta) {
     if (distribution == "t") {
@@ -114,7 +134,9 @@ r_theta <- function(model, data, ties, distribution, sparse, df = NA) {
   repeat {
     best <- which.max(heights)
     around <- grid[c(max(best - 1, 1), min(best + 1, length(grid)))]
-    theta <- optimize(criterion, around, maximum = TRUE, tol = 1e-6)$maximum
+    # For t this only places the points of r_polish, which gives the digits.
+    tolerance <- max(1e-6, if (distribution == "t") 0.01 * around[1])
+    theta <- optimize(criterion, around, maximum = TRUE, tol = tolerance)$maximum
     if (distribution == "gamma" || !sparse || r_sparse_is_usable(model, data, ties, distribution, theta)) {
       return(if (distribution == "t" && theta > 1e-3) r_polish(criterion, theta) else theta)
     }
