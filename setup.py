@@ -4,6 +4,7 @@ ZFRAIL_BOUNDS_CHECK=1 checks every array index; ZFRAIL_OPENMP=0 forces a serial 
 """
 
 import os
+import runpy
 import tempfile
 from pathlib import Path
 
@@ -58,6 +59,7 @@ kernels = [
 ]
 
 setup(
+    extras_require=runpy.run_path("extras.py")["EXTRAS"],
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
         kernels,
