@@ -29,6 +29,11 @@ RATIOS = [
         (MILLION.name, "arrays"),
         (None, 14),
     ),
+    (
+        "20,000 rows from the command line: workbook over CSV",
+        *(("20,000 rows from the command line", kind) for kind in ("xlsx", "csv")),
+        (None, 2),
+    ),
     ("leukemia, 1,000 replicates: R", ("leukemia", "R"), ("leukemia", "formula"), (100, None)),
     ("the study's loop: R", ("study", "R"), ("study", "arrays"), (15, None)),
 ]

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 import zfrail as zf
-from zfrail.model import mixing
+from zfrail.effects.frailty import FAMILIES
 
 from . import bruteforce
 from .designs import Design
@@ -47,14 +47,14 @@ def posterior_mean(distribution, theta, events, exposure, function):
 )
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_integrals_over_the_frailty(distribution, theta, events, exposure):
-    case, prior = (distribution, theta, events, exposure), mixing.Prior(distribution, theta, 5)
+    case, prior = (distribution, theta, events, exposure), FAMILIES[distribution](theta, 5)
     seen = np.array([float(events)]), np.array([float(exposure)])
     for hazard in (0.01, 4):
         expected = posterior_mean(*case, lambda u, h=hazard: np.exp(-h * np.exp(u)))
-        assert np.exp(mixing.log_survival(prior, np.array([hazard]), *seen)) == pytest.approx(
+        assert np.exp(prior.log_survival(np.array([hazard]), *seen)) == pytest.approx(
             expected, 1e-6
         )
-    drawn = mixing.draw(prior, *seen, 40_000, np.random.default_rng(1))
+    drawn = prior.draw(*seen, 40_000, np.random.default_rng(1))
     assert drawn.mean() == pytest.approx(posterior_mean(*case, lambda u: u), abs=0.02 * drawn.std())
     assert np.mean(drawn**2) == pytest.approx(posterior_mean(*case, lambda u: u**2), rel=0.05)
     tails = [
@@ -65,7 +65,7 @@ def test_integrals_over_the_frailty(distribution, theta, events, exposure):
             distribution, theta, 0, 0, lambda u: stats.poisson.cdf(events, exposure * np.exp(u))
         ),
     ]
-    assert np.ravel(mixing.count_tails(prior, *seen)) == pytest.approx(tails, 0.01)
+    assert np.ravel(prior.count_tails(*seen)) == pytest.approx(tails, 0.01)
 
 
 def test_predictive_residuals_follow_the_closed_form(fit):

@@ -1,12 +1,9 @@
-cimport cython
-
 from .risksets cimport RiskSets
 
 cdef enum Stage:
     RISK, GRADIENT, DIRECTION, COLLECT, PRODUCT, MOMENTS, MEANS
 
 
-@cython.final
 cdef class PartialLikelihood:
     cdef readonly RiskSets sets
     cdef readonly Py_ssize_t n_columns, n_clusters
@@ -16,8 +13,9 @@ cdef class PartialLikelihood:
     cdef readonly double[:, ::1] information
     cdef const double[:, ::1] columns
     cdef const int[::1] cluster
-    cdef const double[::1] offset, weight
-    cdef double largest_offset, total_events
+    cdef const double[::1] offset, weight, loading
+    cdef Py_ssize_t n_layers, n_intercepts
+    cdef double largest_offset, reach, total_events
     cdef double[::1] direction, lane_value
     cdef double[:, ::1] lane_sums, block, lane_block
     cdef double[:, :, ::1] lane_moments

@@ -1,12 +1,11 @@
 """The Cox partial likelihood in (beta, u): value, gradient and information, in linear time.
 
-Rows are sorted as RiskSets describes. A parameter vector holds the coefficients, then one log
-frailty per cluster. The information in the linear predictor, times a vector v, is
+Rows are sorted as RiskSets describes. A parameter vector holds the coefficients, then the
+clusters' effects. The information in the linear predictor, times a vector v, is
 
     expected * v - risk * accumulate(curvature * sums(risk * v))
 """
 
-cimport cython
 from cython.parallel cimport prange
 from libc.math cimport exp, fabs
 from scipy.linalg.cython_blas cimport dgemm
@@ -24,27 +23,39 @@ cdef enum:
     PADDING = 16        # keeps the lanes' sums on separate cache lines
 
 
-@cython.final
 cdef class PartialLikelihood:
     """The likelihood of one design.
 
     columns  (covariates, rows), each within [-1, 1]
-    cluster, offset, weight  (rows,), or empty when the model has none
+    offset, weight  (rows,), or empty when the model has none
+    cluster  layers of one effect's number per row, end to end; a shared frailty is one layer
+    loading  what the effects of the last layers are multiplied by; for the others it is 1
     """
 
     def __cinit__(
         self, RiskSets sets not None, const double[:, ::1] columns not None,
         const int[::1] cluster not None, Py_ssize_t n_clusters,
         const double[::1] offset not None, const double[::1] weight not None,
+        const double[::1] loading=None,
     ):
-        cdef Py_ssize_t j, n = sets.n_rows, p = columns.shape[0]
+        cdef Py_ssize_t j, layer, n = sets.n_rows, p = columns.shape[0]
+        cdef Py_ssize_t loaded = 0 if loading is None else loading.shape[0]
+        cdef double largest
         if (
-            columns.shape[1] != n or cluster.shape[0] != (n if n_clusters else 0) or n_clusters < 0
+            columns.shape[1] != n or (cluster.shape[0] > 0) != (n_clusters > 0) or n_clusters < 0
+            or cluster.shape[0] % n or loaded % n or loaded > cluster.shape[0]
             or offset.shape[0] not in (0, n) or weight.shape[0] not in (0, n)
         ):
             raise ValueError("expected one value per row")
         self.sets, self.columns, self.cluster = sets, columns, cluster
-        self.offset, self.weight = offset, weight
+        self.offset, self.weight, self.loading = offset, weight, loading
+        self.n_layers = cluster.shape[0] // n
+        self.reach = self.n_intercepts = self.n_layers - loaded // n
+        for layer in range(loaded // n):
+            largest = 0
+            for j in range(n):
+                largest = max(largest, fabs(loading[layer * n + j]))
+            self.reach += largest
         self.n_columns, self.n_clusters = p, n_clusters
         self.risk, self.expected, self.direction = np.empty((3, n))
         self.gradient, self.magnitude = np.zeros(p + n_clusters), np.zeros(p)
@@ -57,12 +68,13 @@ cdef class PartialLikelihood:
         if p > NARROW:
             self.block = np.empty((BLOCK_COLUMNS, n))
             self.lane_block = np.empty((sets.n_lanes, BLOCK_COLUMNS * p))
-        for j in range(cluster.shape[0]):
-            if not 0 <= cluster[j] < n_clusters:
-                raise ValueError("a cluster code is out of range")
-            self.cluster_events[cluster[j]] += (
-                (1 - (sets.slot[j] & 1)) * (weight[j] if weight.shape[0] else 1)
-            )
+        for layer in range(self.n_layers):
+            for j in range(n):
+                if not 0 <= cluster[layer * n + j] < n_clusters:
+                    raise ValueError("a cluster code is out of range")
+                self.cluster_events[cluster[layer * n + j]] += (
+                    (1 - (sets.slot[j] & 1)) * (weight[j] if weight.shape[0] else 1)
+                )
         for j in range(offset.shape[0]):
             self.largest_offset = max(self.largest_offset, fabs(offset[j]))
         for j in range(sets.n_times):
@@ -103,13 +115,22 @@ cdef class PartialLikelihood:
         self, const double[::1] vector, Py_ssize_t lo, Py_ssize_t hi, double* out
     ) noexcept nogil:
         """out = design times vector, on one tile."""
-        cdef Py_ssize_t j, c, p = self.n_columns
-        if self.n_clusters:
+        cdef Py_ssize_t j, c, layer, base, p = self.n_columns, n = self.sets.n_rows
+        cdef Py_ssize_t unloaded = self.n_intercepts * n
+        if self.n_intercepts:
             for j in range(lo, hi):
                 out[j - lo] = vector[p + self.cluster[j]]
         else:
             for j in range(hi - lo):
                 out[j] = 0
+        for layer in range(1, self.n_intercepts):
+            base = layer * n + lo
+            for j in range(hi - lo):
+                out[j] += vector[p + self.cluster[base + j]]
+        for layer in range(self.n_intercepts, self.n_layers):
+            base = layer * n + lo
+            for j in range(hi - lo):
+                out[j] += vector[p + self.cluster[base + j]] * self.loading[base + j - unloaded]
         for c in range(p):
             axpy(vector[c], row_span(self.columns, c, lo, hi), out, hi - lo)
 
@@ -118,12 +139,20 @@ cdef class PartialLikelihood:
         Py_ssize_t n_columns,
     ) noexcept nogil:
         """Add one tile of (transposed design) times values: the first columns, and the clusters."""
-        cdef Py_ssize_t j, c, p = self.n_columns
+        cdef Py_ssize_t j, c, layer, base, p = self.n_columns, n = self.sets.n_rows
+        cdef Py_ssize_t unloaded = self.n_intercepts * n
         for c in range(n_columns):
             self.lane_sums[lane, c] += dot(row_span(self.columns, c, lo, hi), values, hi - lo)
-        if self.n_clusters:
-            for j in range(lo, hi):
-                self.lane_sums[lane, p + self.cluster[j]] += values[j - lo]
+        for layer in range(self.n_intercepts):
+            base = layer * n + lo
+            for j in range(hi - lo):
+                self.lane_sums[lane, p + self.cluster[base + j]] += values[j]
+        for layer in range(self.n_intercepts, self.n_layers):
+            base = layer * n + lo
+            for j in range(hi - lo):
+                self.lane_sums[lane, p + self.cluster[base + j]] += (
+                    values[j] * self.loading[base + j - unloaded]
+                )
 
     cdef void add_lanes(self, double* out) noexcept nogil:
         """Move the lanes' sums into out, and leave them zero."""
@@ -148,6 +177,7 @@ cdef class PartialLikelihood:
         cdef double bound = 0
         for i in range(self.n_columns, self.n_columns + self.n_clusters):
             bound = max(bound, fabs(point[i]))
+        bound *= self.reach
         for i in range(self.n_columns):
             bound += fabs(point[i])
         self.sets.reset_scale()
@@ -397,6 +427,18 @@ cdef class PartialLikelihood:
                 c += panel
             lo = hi
 
+    def move_to(self, const double[::1] point):
+        """Evaluate at a parameter vector."""
+        if point.shape[0] != self.gradient.shape[0]:
+            raise ValueError("expected one value per parameter")
+        with nogil:
+            self.evaluate(point)
+
+    def refresh(self):
+        """Make information exact at the point last evaluated."""
+        with nogil:
+            self.update_information()
+
     def times(self, const double[::1] vector):
         """The information at the current point, times a parameter vector."""
         if vector.shape[0] != self.gradient.shape[0]:
@@ -414,7 +456,7 @@ cdef class PartialLikelihood:
         so one backward pass does it. That does not hold with delayed entry.
         """
         cdef RiskSets sets = self.sets
-        if sets.delayed or not self.n_clusters:
+        if sets.delayed or not self.n_layers == self.n_intercepts == 1:
             raise ValueError("needs clusters whose rows all enter at the start")
         cdef Py_ssize_t i, j, k, slot, last, stratum_end = 2 * sets.n_times
         cdef double r, total = 0

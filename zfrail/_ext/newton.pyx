@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from .preconditioner cimport Preconditioner
 from .likelihood cimport PartialLikelihood
 from .penalty cimport Penalty
-from .vector cimport axpy, dot, span
+from .vector cimport axpy, dot, row_span, span
 
 import numpy as np
 
@@ -24,13 +24,14 @@ cdef class Newton:
     """A point (beta, u), the likelihood evaluated there, and the means to improve it.
 
     decrement is gradient' H^-1 gradient: the squared distance from the optimum, in standard errors.
+    shrinkage_value is beta' P beta / 2, for the penalty P on the coefficients that shrink() sets.
     """
 
     cdef readonly PartialLikelihood likelihood
     cdef readonly Penalty penalty
     cdef readonly Preconditioner preconditioner
     cdef readonly double[::1] point
-    cdef readonly double decrement
+    cdef readonly double decrement, shrinkage_value
     cdef readonly Py_ssize_t evaluations, products, refreshes
     cdef double[::1] origin, gradient, step, residual, smoothed, search, image
     cdef Py_ssize_t p, size
@@ -56,11 +57,19 @@ cdef class Newton:
         self.evaluations += 1
         self.likelihood.evaluate(self.point)
 
+    cdef double pull(self, Py_ssize_t c, const double[::1] x) noexcept nogil:
+        """Entry c of P x."""
+        return dot(row_span(self.preconditioner.shrinkage, c, 0, self.p), &x[0], self.p)
+
     cdef double objective(self) noexcept nogil:
-        self.penalty.value = 0
+        cdef Py_ssize_t c
+        self.penalty.value = self.shrinkage_value = 0
+        if self.preconditioner.shrunk:
+            for c in range(self.p):
+                self.shrinkage_value += 0.5 * self.point[c] * self.pull(c, self.point)
         if self.frail:
             self.penalty.evaluate(self.point[self.p:])
-        return self.likelihood.value - self.penalty.value
+        return self.likelihood.value - self.penalty.value - self.shrinkage_value
 
     cdef void refresh(self, double allowed_drift) noexcept nogil:
         if self.drift > allowed_drift:
@@ -75,6 +84,9 @@ cdef class Newton:
             self.gradient[i] = self.likelihood.gradient[i]
         for i in range(clusters):
             self.gradient[self.p + i] -= self.penalty.slope[i]
+        if self.preconditioner.shrunk:
+            for i in range(self.p):
+                self.gradient[i] -= self.pull(i, self.point)
         self.refresh(allowed_drift)
         self.preconditioner.factor(
             self.penalty.positive_curvature[:clusters], self.gradient, find_aliases
@@ -98,6 +110,9 @@ cdef class Newton:
                 if self.frail:
                     for i in range(self.p, self.size):
                         self.image[i] += self.penalty.curvature[i - self.p] * self.search[i]
+                if self.preconditioner.shrunk:
+                    for i in range(self.p):
+                        self.image[i] += self.pull(i, self.search)
                 bend = self.inner(self.search, self.image)
             if not bend > 0 or self.likelihood.cancelled:
                 # The preconditioner is exact here, or else the t penalty is not convex.
@@ -130,6 +145,10 @@ cdef class Newton:
         if not isfinite(gain + reach + squares):
             return False
         noise *= 1 + extent
+        if self.preconditioner.shrunk:
+            # A stiff penalty is a small difference of large terms.
+            for i in range(self.p):
+                noise += 1e-15 * self.preconditioner.shrinkage[i, i] * extent * extent
         length = min(1, (30 + 2 * extent) / reach)
         for _halving in range(MAX_HALVINGS):
             for i in range(self.p):
@@ -171,9 +190,15 @@ cdef class Newton:
             self.finish_solving(self.decrement, max(forcing * self.decrement, 0.1 * tolerance))
             if self.likelihood.cancelled:
                 return False
-            if not self.advance(self.likelihood.value - self.penalty.value):
+            if not self.advance(self.likelihood.value - self.penalty.value - self.shrinkage_value):
                 return False
         return False
+
+    def shrink(self, const double[:, ::1] matrix not None):
+        """Penalise the coefficients by beta' matrix beta / 2 from now on."""
+        if matrix.shape[0] != self.p or matrix.shape[1] != self.p:
+            raise ValueError("expected one row and column per coefficient")
+        self.preconditioner.shrinkage, self.preconditioner.shrunk = np.array(matrix), self.p > 0
 
     def find_aliases(self):
         """Evaluate at the origin, and hold at zero the columns that repeat earlier ones."""

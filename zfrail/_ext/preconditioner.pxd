@@ -11,6 +11,8 @@ cdef class Preconditioner:
     cdef double[::1] expected, inverse_diagonal, share, inverse_pivot, reduced
     cdef double[:, ::1] eliminated, cholesky
     cdef double slack
+    cdef bint shrunk
+    cdef double[:, ::1] shrinkage
 
     cdef void refresh(self) noexcept nogil
     cdef void solve_clusters(self, const double* right, double* out) noexcept nogil

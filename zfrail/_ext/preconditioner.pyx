@@ -71,6 +71,8 @@ cdef class Preconditioner:
                     - dot(row, row_span(self.likelihood.information, other, p, p + n), n)
                     - dot(&self.cholesky[c, 0], &self.cholesky[other, 0], other)
                 )
+                if self.shrunk:
+                    entry += self.shrinkage[c, other]
                 self.cholesky[c, other] = entry * self.inverse_pivot[other]
             reduced = (
                 gradient[c] - dot(row, span(gradient, p, p + n), n)

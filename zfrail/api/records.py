@@ -18,21 +18,34 @@ FORMAT = 1
 def fit_record(fit: CoxFit) -> dict[str, Any]:
     design, summary = fit._estimate.design, fit.summary()
     table = summary.table
+    # n_clusters and theta describe one intercept, and are null where the model has more.
+    single = len(fit.variance_components) <= 1 and all(t.is_intercept for t in design.random)
     return {
         "format": FORMAT,
         "version": __version__,
         "formula": fit.formula,
         "ties": design.ties,
-        "distribution": None if design.frailty is None else design.frailty.distribution,
+        "distribution": fit._estimate.prior.name if design.groupings else None,
         "n": fit.n,
         "n_events": fit.n_events,
         "n_dropped": fit.n_dropped,
-        "n_clusters": len(fit.log_frailty),
+        "n_clusters": len(fit.log_frailty) if single else None,
         "converged": fit.converged,
-        "theta": fit.theta,
+        "theta": fit.theta if single else None,
         **{key: table[key].to_dict() for key in ("coef", "se", "pvalue")},
         **{key: getattr(fit, key) for key in ("loglik", "marginal_loglik", "df", "aic")},
         "notes": summary.notes,
+        "cov_type": fit.cov_type,
+        "baseline": None if design.coarse is None else design.coarse.baseline,
+        **{key: table[key].to_dict() for key in ("hazard_ratio", "lower", "upper")},
+        "term_df": summary.term_df.to_dict(),
+        "splines": table_records(summary.splines, "term"),
+        "levels": {groups.name: len(groups) for groups in design.groupings},
+        "variance_components": table_records(fit.variance_components),
+        "random_effects": {
+            group: {"levels": list(effects.index), "effects": effects.to_dict("list")}
+            for group, effects in fit.random_effects.items()
+        },
     }
 
 

@@ -1,106 +1,96 @@
 """Build a Design from a formula and a table, or from arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Flags, Floats
-from .._options import check_width, choice
-from ..errors import DataError
+from .._options import check_width
+from ..effects.frailty import Frailty
+from ..errors import DataError, DataWarning, warn
+from ..formula.cells import label_notes
 from ..formula.contrasts import distinct_names, learn_encoding
-from ..formula.expressions import Evaluator, require_finite
-from ..formula.syntax import Call, Name, Node, parse_expression
+from ..formula.expressions import require_finite
+from ..formula.syntax import Name, Node, parse_expression
 from ..formula.tables import is_table, snapshot, to_pandas
-from ..formula.values import (
-    as_column,
-    as_numbers,
-    cross,
-    encode,
-    is_categorical,
-    is_missing,
-    level_name,
-)
-from .checked import TIES, Design, Source, checked_fields, usable_rows
+from ..formula.values import as_column, as_numbers, is_missing
+from .checked import Design, Source
 from .columns import Column
-from .frailty import Frailty
-from .specification import Formula, read_formula
+from .entry_times import LATE_ENTRY, enters_late
+from .evaluation import ModelEvaluator, evaluate_right_side, penalised_names, special_terms
+from .identifiability import check_identifiable
+from .levels import random_terms, slope_notes, with_options
+from .response import evaluate_response
+from .rows import Options, checked_fields, usable_rows
+from .specification import read_formula
 
 
-def from_formula(text: str, data: Any, ties: str, weights: Any) -> Design:
+def from_formula(text: str, data: Any, weights: Any, options: Options) -> Design:
     table = snapshot(to_pandas(data))
-    formula, evaluator = read_formula(text, table), Evaluator(table)
+    formula, evaluator = read_formula(text, table), ModelEvaluator(table)
     given, variables, missing = evaluate_right_side(formula, evaluator)
-    nodes = {"time": formula.time, "start": formula.start, "status": formula.status}
+    response, lacking = evaluate_response(formula.response, evaluator)
+    given |= response
     if isinstance(weights, str):
-        nodes["weights"] = column_or_expression(weights, table)
+        node = column_or_expression(weights, table)
+        given["weights"] = Column(str(node), evaluator.variable(node))
     elif weights is not None:
         given["weights"] = Column("weights", aligned(weights, "weights", table.index))
-    for role, node in nodes.items():
-        if node is not None:
-            given[role] = Column(str(node), evaluator.variable(node))
-            if role != "weights":
-                missing[str(node)] = evaluator.missing(node, given[role].values)
-    given.setdefault("status", Column("status", np.ones(len(table))))
+    notes = _warned(
+        [*table.attrs.get("zfrail_notes", ())], [*evaluator.notes, *slope_notes(formula.bars)]
+    )
 
-    kept, notes = usable_rows(missing, given.get("weights"), table.index)
+    kept, dropped = usable_rows(missing | lacking, given.get("weights"), table.index)
     index = table.index
     if kept is not None:
         index, given = index[kept], _keep(given, kept)
         variables = {node: value[kept] for node, value in variables.items()}
-    encoding = learn_encoding(formula.terms, variables, index)
-    return Design(
-        columns=encoding.columns(variables, index),
+    fixed = {node: variables[node] for node in formula.variables}
+    names = penalised_names(formula, evaluator.memory)
+    encoding = learn_encoding(formula.terms, fixed, index, names)
+    columns = encoding.columns(fixed, index)
+    shrunk, drifts = special_terms(encoding, evaluator.memory, columns)
+    random, levels = random_terms(formula.bars, variables, index)
+    design = Design(
+        columns=columns,
         names=encoding.names,
         terms=encoding.columns_of,
-        ties=choice("ties", ties, TIES),
         given_index=table.index,
         kept=kept,
-        source=Source(table, formula, encoding, evaluator.memory),
-        **checked_fields(given, formula.frailty, index, notes),
+        source=Source(table, formula, encoding, evaluator.memory, levels),
+        random=with_options(random, options.theta, options.kinship),
+        shrunk=shrunk,
+        drifts=drifts,
+        **checked_fields(given, formula.frailty, index, notes + dropped, options),
     )
+    check_identifiable(design)
+    return _with_group_notes(design)
+
+
+def _warned(told: list[str], new: list[str]) -> tuple[str, ...]:
+    for note in new:
+        warn(note, DataWarning)
+    return tuple(dict.fromkeys([*told, *new]))
+
+
+def _with_group_notes(design: Design) -> Design:
+    single = [
+        f"Every level of {term.name} has one row, so its variance is barely identified: it rests "
+        "on the proportional-hazards assumption alone."
+        for term in design.random
+        if len(term.labels) == design.n and term.kinship is None and term.fixed is None
+    ]
+    notes = _warned([], single)
+    if design.start is not None and design.groupings:
+        finest = max(design.groupings, key=len)
+        notes += (LATE_ENTRY,) * enters_late(design.start, design.time, finest.codes)
+    return replace(design, notes=design.notes + notes) if notes else design
 
 
 def column_or_expression(text: str, table: pd.DataFrame) -> Node:
     return Name(text) if text in table.columns else parse_expression(text)
-
-
-def evaluate_right_side(
-    formula: Formula, evaluator: Evaluator
-) -> tuple[dict[str, Column], dict[Node, Any], dict[str, Flags]]:
-    """The special columns by role, the terms' variables, and the rows where each is missing."""
-    missing: dict[str, Flags] = {}
-
-    def evaluate(node: Node) -> Any:
-        if isinstance(node, Call) and node.function == "strata":
-            parts = {str(part): evaluate(part) for part in node.arguments}
-            if not all(map(is_categorical, parts.values())):  # R then names the levels as in s=1
-                parts = {name: _prefixed(name, values) for name, values in parts.items()}
-            return pd.Categorical(cross(list(parts.values())))
-        value = evaluator.variable(node)
-        missing[str(node)] = evaluator.missing(node, value)
-        return value
-
-    def labels(nodes: list[Node]) -> Column:
-        name = ", ".join(node.name if isinstance(node, Name) else str(node) for node in nodes)
-        return Column(name, cross([as_column(evaluate(node), name) for node in nodes]))
-
-    variables = {node: evaluate(node) for node in formula.variables}
-    given = {}
-    if formula.cluster is not None:
-        given["cluster"] = labels([formula.cluster])
-    if formula.strata:
-        given["strata"] = labels([part for call in formula.strata for part in call.arguments])
-    if formula.offsets:
-        index = evaluator.table.index
-        parts = [as_numbers(evaluate(node), str(node), index) for node in formula.offsets]
-        given["offset"] = Column(" + ".join(map(str, formula.offsets)), np.sum(parts, axis=0))
-    return given, variables, missing
-
-
-def _prefixed(name: str, values: Any) -> Any:
-    codes, labels = encode(values)
-    return pd.Categorical.from_codes(codes, pd.Index([f"{name}={level_name(x)}" for x in labels]))
 
 
 def aligned(values: Any, name: str, index: pd.Index) -> Any:
@@ -150,9 +140,15 @@ def covariate_matrix(covariates: Any, rows: int) -> tuple[Floats, list[str]]:
 
 
 def from_arrays(
-    covariates: Any, arrays: dict[str, Any], frailty: Frailty | None, ties: str
+    covariates: Any,
+    arrays: dict[str, Any],
+    frailty: Frailty | None,
+    ties: str,
+    baseline: str | None = None,
+    cov_type: str | None = None,
 ) -> Design:
     """Arrays are matched by position, so pandas objects among them must agree on the order."""
+    options = Options(ties, baseline, cov_type)
     given = {
         role: Column(role, as_column(values, role))
         for role, values in arrays.items()
@@ -171,7 +167,9 @@ def from_arrays(
     finite = bool(np.isfinite(columns).all())
     if not finite:
         missing |= {name: np.isnan(row) for name, row in zip(names, columns, strict=True)}
-    kept, notes = usable_rows(missing, given.get("weights"), index)
+    labels = (given[role] for role in ("cluster", "strata") if role in given)
+    notes = _warned([], [note for one in labels for note in label_notes(one.name, one.values)])
+    kept, dropped = usable_rows(missing, given.get("weights"), index)
     used = index
     if kept is not None:
         used, given, columns = index[kept], _keep(given, kept), columns[:, kept]
@@ -179,15 +177,15 @@ def from_arrays(
         for name, row in zip(names, columns, strict=True):
             require_finite(row, name, used)
     distinct = distinct_names(names)
-    return Design(
+    design = Design(
         columns=columns,
         names=distinct,
         terms={name: range(at, at + 1) for at, name in enumerate(distinct)},
-        ties=choice("ties", ties, TIES),
         given_index=index,
         kept=kept,
-        **checked_fields(given, frailty, used, notes),
+        **checked_fields(given, frailty, used, notes + dropped, options),
     )
+    return _with_group_notes(design)
 
 
 def _common_index(arrays: dict[str, Any], rows: int) -> pd.Index:

@@ -9,13 +9,14 @@ import pandas as pd
 from .._arrays import Flags, Floats, Ints
 from .._text import plural
 from ..errors import DataError, DataWarning, OptionError, warn
-from ..formula.expressions import Evaluator, require_finite
+from ..formula.expressions import require_finite
 from ..formula.syntax import names_in
 from ..formula.tables import describe_rows, is_table, to_pandas
 from ..formula.values import as_numbers, is_missing, match_labels
-from .build import aligned, covariate_matrix, evaluate_right_side
+from .build import aligned, covariate_matrix
 from .checked import Design, Source
 from .columns import Column
+from .evaluation import ModelEvaluator, evaluate_right_side
 
 
 @dataclass(frozen=True)
@@ -28,17 +29,28 @@ class NewRows:
     offset: Floats | None
     strata: Ints | None
     cluster: Ints | None  # -1 for a cluster that the fit never saw
+    # For each multilevel term: the rows' levels, with -1 for one to average over, and their slopes.
+    levels: tuple[tuple[Ints, Floats], ...] = ()
 
 
 def read_new_rows(design: Design, data: Any, arrays: dict[str, Any], clustered: bool) -> NewRows:
     """`arrays` has the cluster, strata and offset for a fit from arrays."""
+    levels: tuple[tuple[Ints, Floats], ...] = ()
     if design.source is None:
         index, columns, given = _from_arrays(design, data, arrays, clustered)
     elif any(values is not None for values in arrays.values()):
         raise OptionError("For a fit from a formula, put cluster, strata and offset in newdata.")
     else:
-        index, columns, given = _from_table(design.source, to_pandas(data), clustered)
+        index, columns, given, levels = _from_table(design.source, to_pandas(data), clustered)
     complete = ~is_missing(columns.T)
+    for term, (codes, slopes) in zip(design.random, levels, strict=True):
+        complete &= ~is_missing(slopes.T)
+        if clustered and np.any(codes < 0):
+            warn(
+                f"{term.name} has a level that the fit never saw in "
+                f"{describe_rows(index, codes < 0)}. Their predictions average over its effects.",
+                DataWarning,
+            )
     offset = strata = cluster = None
     if design.offset is not None:
         offset = as_numbers(given["offset"].values, given["offset"].name, index)
@@ -64,27 +76,45 @@ def read_new_rows(design: Design, data: Any, arrays: dict[str, Any], clustered: 
     if not complete.all():
         rows = describe_rows(index, ~complete)
         warn(f"Values are missing in {rows}, so their predictions are NaN.", DataWarning)
-    return NewRows(index, complete, np.where(complete, columns, 0), offset, strata, cluster)
+    levels = tuple((codes, np.where(complete, slopes, 0)) for codes, slopes in levels)
+    return NewRows(index, complete, np.where(complete, columns, 0), offset, strata, cluster, levels)
 
 
 def _from_table(
     source: Source, table: pd.DataFrame, clustered: bool
-) -> tuple[pd.Index, Floats, dict[str, Column]]:
-    formula = source.formula if clustered else replace(source.formula, cluster=None)
-    if formula.cluster is not None and not set(names_in(formula.cluster)) <= set(table.columns):
-        raise DataError(
-            f"newdata has no column {formula.cluster}. Add it to predict for known clusters, "
-            "or pass marginal=True to average over the frailty."
-        )
-    given, variables, _ = evaluate_right_side(formula, evaluator := Evaluator(table, source.memory))
+) -> tuple[pd.Index, Floats, dict[str, Column], tuple[tuple[Ints, Floats], ...]]:
+    formula = replace(source.formula, sandwich=None)
+    if not clustered:
+        bars = tuple(replace(bar, factors=()) for bar in formula.bars)
+        formula = replace(formula, cluster=None, bars=bars)
+    for group in (formula.cluster, *(factor for bar in formula.bars for factor in bar.factors)):
+        if group is not None and not set(names_in(group)) <= set(table.columns):
+            raise DataError(
+                f"newdata has no column {group}. Add it to predict for known clusters, "
+                "or pass marginal=True to average over the frailty."
+            )
+    evaluator = ModelEvaluator(table, source.memory)
+    given, variables, _ = evaluate_right_side(formula, evaluator)
+    needed = [*formula.variables, *(node for bar in formula.bars for node in bar.variables)]
     known = np.ones(len(table), bool)
-    for node, value in variables.items():
-        known &= ~evaluator.missing(node, value)
-    columns = np.full((len(source.encoding.names), len(table)), np.nan)
-    columns[:, known] = source.encoding.columns(
-        {node: value[known] for node, value in variables.items()}, table.index[known]
+    for node in needed:
+        known &= ~evaluator.missing(node, variables[node])
+    values, index = {node: variables[node][known] for node in needed}, table.index[known]
+
+    def padded(columns: Floats) -> Floats:
+        whole = np.full((len(columns), len(table)), np.nan)
+        whole[:, known] = columns
+        return whole
+
+    levels = tuple(
+        (
+            coding.codes(variables) if clustered else np.full(len(table), -1),
+            padded(coding.slope_columns(values, index)),
+        )
+        for coding in source.levels
     )
-    return table.index, columns, given
+    columns = source.encoding.columns({node: values[node] for node in formula.variables}, index)
+    return table.index, padded(columns), given, levels
 
 
 def _from_arrays(

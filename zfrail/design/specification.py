@@ -5,27 +5,36 @@ from functools import lru_cache
 
 import pandas as pd
 
+from ..effects.frailty import DISTRIBUTIONS, Frailty, frailty_options
 from ..errors import FormulaError
 from ..formula.expressions import Evaluator
 from ..formula.syntax import Call, Constant, Name, Node, match_arguments, names_in, parse_sides
-from ..formula.terms import Term, expand_terms, is_call
-from .frailty import Frailty, frailty_options
+from ..formula.terms import BARS, Term, expand_terms, is_call, strata_columns
+from .bars import Bar, read_bar
+from .response import Response, read_response
 
 _FRAILTY_OPTIONS = ("sparse", "theta", "df", "eps", "method", "tdf")
-_FRAILTY_CALLS = ("frailty", "frailty.gamma", "frailty.gaussian", "frailty.t")
+_FRAILTY_CALLS = ("frailty", *(f"frailty.{name}" for name in DISTRIBUTIONS))
+# Calls that give no design column, and what each is.
+_ROLES = {
+    **dict.fromkeys(_FRAILTY_CALLS, "frailty"),
+    **dict.fromkeys(BARS, "bar"),
+    **{name: name for name in ("strata", "offset", "cluster")},
+}
+PENALISED = ("pspline", "ridge")
 
 
 @dataclass(frozen=True)
 class Formula:
     text: str
-    start: Node | None
-    time: Node
-    status: Node | None
+    response: Response
     terms: tuple[Term, ...]
     strata: tuple[Call, ...]
     offsets: tuple[Node, ...]
     cluster: Node | None
     frailty: Frailty | None
+    bars: tuple[Bar, ...]
+    sandwich: Node | None  # the variable of cluster()
 
     @property
     def variables(self) -> list[Node]:
@@ -42,36 +51,54 @@ def read_formula(text: str, table: pd.DataFrame) -> Formula:
 @lru_cache(maxsize=64)
 def _read(text: str, columns: tuple[str, ...]) -> Formula:
     left, right = parse_sides(text)
-    start, time, status = _response(left)
+    response = read_response(left)
     others = [Name(name) for name in columns if name not in set(names_in(left))]
-    terms, strata, offsets, frailties = [], [], [], []
+    terms: list[Term] = []
+    calls: dict[str, list[Call]] = {role: [] for role in _ROLES.values()}
     for term in expand_terms(right, others):
-        special = [v for v in term if is_call(v, "offset", *_FRAILTY_CALLS)]
-        first = term[0]
-        if special and len(term) > 1:
-            raise FormulaError(f"{special[0]} cannot be part of an interaction; add it with +.")
-        if isinstance(first, Call) and first.function == "offset":
-            offsets.append(_only(first, match_arguments(first, ("object",)), "object"))
-        elif isinstance(first, Call) and special:
-            frailties.append(first)
-        elif isinstance(first, Call) and first.function == "strata" and len(term) == 1:
-            strata.append(first)
-        else:
+        special = [v for v in term if isinstance(v, Call) and v.function in _ROLES]
+        alone = [v for v in term if is_call(v, *_ROLES, *PENALISED) and not is_call(v, "strata")]
+        if alone and len(term) > 1:
+            shown = f"({alone[0]})" if is_call(alone[0], *BARS) else alone[0]
+            raise FormulaError(f"{shown} cannot be part of an interaction; add it with +.")
+        changing = [changing_effect(v) for v in term if isinstance(v, Call) and v.function == "tt"]
+        if len(changing) > 1:
+            raise FormulaError("An interaction can hold only one tt(). Write tt(a * b, log(t)).")
+        for call in special:
+            calls[_ROLES[call.function]].append(call)
+        if not special or len(term) > 1:
             terms.append(term)
-        strata += [v for v in term if isinstance(v, Call) and v.function == "strata"]
-    if len(frailties) > 1:
-        raise FormulaError(
-            f"At most one frailty() term is supported, but the formula has {len(frailties)}. "
-            "Put the other grouping in strata() or factor()."
-        )
-    for call in strata:
-        if not call.arguments or any(key not in ("shortlabel", "sep") for key, _ in call.keywords):
-            raise FormulaError(f"{call} should list one or more columns, as in strata(sex).")
-    cluster, frailty = _frailty(frailties[0]) if frailties else (None, None)
+    _check_special_calls(calls)
+    cluster, frailty = _frailty(calls["frailty"][0]) if calls["frailty"] else (None, None)
     return Formula(
-        text, start, time, status, tuple(terms), tuple(dict.fromkeys(strata)), tuple(offsets),
-        cluster, frailty,
-    )  # fmt: skip
+        text=text,
+        response=response,
+        terms=tuple(terms),
+        strata=tuple(dict.fromkeys(calls["strata"])),
+        offsets=tuple(_sole_argument(call, "object") for call in calls["offset"]),
+        cluster=cluster,
+        frailty=frailty,
+        bars=tuple(bar for call in calls["bar"] for bar in read_bar(call)),
+        sandwich=_sole_argument(calls["cluster"][0], "x") if calls["cluster"] else None,
+    )
+
+
+def _check_special_calls(calls: dict[str, list[Call]]) -> None:
+    if calls["frailty"] and len(calls["frailty"] + calls["bar"]) > 1:
+        bars = [f"(1 | {_frailty(call)[0]})" for call in calls["frailty"]]
+        written = " + ".join(dict.fromkeys([*bars, *(f"({call})" for call in calls["bar"])]))
+        raise FormulaError(
+            "At most one frailty() term is supported, and it does not mix with bar terms. "
+            f"For several groupings with gaussian effects, write {written}."
+        )
+    if len(calls["cluster"]) > 1:
+        raise FormulaError("At most one cluster() term is supported. Use the widest grouping.")
+    for call in calls["strata"]:
+        strata_columns(call)
+
+
+def _sole_argument(call: Call, key: str) -> Node:
+    return _only(call, match_arguments(call, (key,)), key)
 
 
 def _only(call: Call, arguments: dict[str, Node], key: str) -> Node:
@@ -80,19 +107,21 @@ def _only(call: Call, arguments: dict[str, Node], key: str) -> Node:
     return arguments.pop(key)
 
 
-def _response(node: Node) -> tuple[Node | None, Node, Node | None]:
-    if not isinstance(node, Call) or node.function != "Surv":
+def changing_effect(call: Call) -> tuple[Node, Node, int | None]:
+    """The variable of a tt(), its function of t, and its number of steps."""
+    arguments = match_arguments(call, ("x", "f", "steps"))
+    variable = _only(call, arguments, "x")
+    if "f" not in arguments or "t" not in names_in(arguments["f"]):
         raise FormulaError(
-            f"The left side must be Surv(time, status) or Surv(start, stop, status), not {node}."
+            f"{call} does not say how the effect changes. Give an expression in t, as in "
+            f"tt({variable}, log(t)), which is the column {variable} * log(t)."
         )
-    arguments = match_arguments(node, ("time", "time2", "event", "type"))
-    time, kind = _only(node, arguments, "time"), arguments.pop("type", None)
-    counting = len(arguments) == 2
-    if kind is not None and kind != Constant("counting" if counting else "right"):
-        raise FormulaError(f"In {node}: only right-censored and start-stop data are supported.")
-    if counting:
-        return time, arguments["time2"], arguments["event"]
-    return None, time, next(iter(arguments.values()), None)
+    if (steps := arguments.get("steps")) is None:
+        return variable, arguments["f"], None
+    value = steps.value if isinstance(steps, Constant) else None
+    if not isinstance(value, float) or value < 2 or value % 1:
+        raise FormulaError(f"In {call}, steps must be a whole number of at least 2.")
+    return variable, arguments["f"], int(value)
 
 
 def _frailty(call: Call) -> tuple[Node, Frailty]:

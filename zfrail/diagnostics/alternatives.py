@@ -1,18 +1,20 @@
 """The continuous variables of a model, and simple other forms that each might take."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
 from ..design.checked import Design
+from ..design.evaluation import ModelEvaluator
 from ..errors import FormulaError
 from ..formula.bases import natural_spline
 from ..formula.expressions import Evaluator
 from ..formula.syntax import Name, Node, names_in
 from ..formula.values import is_categorical, is_date
-from ..model.estimate import Estimate, estimate
+from ..model.estimate import Estimate
+from ..model.solving import estimate
 from .form import columns_following
 
 SPLINE_DF = 3
@@ -33,7 +35,7 @@ def continuous_variables(design: Design) -> list[Continuous]:
         named = zip(design.names, design.columns, strict=True)
         found = [Continuous(name, name, column) for name, column in named]
     else:
-        evaluator = Evaluator(design.source.table, design.source.memory)
+        evaluator = ModelEvaluator(design.source.table, design.source.memory)
         uses: dict[Node, list[Node]] = {}
         for node in design.source.formula.variables:
             if node not in design.source.encoding.levels:
@@ -60,7 +62,7 @@ def _underlying(node: Node, evaluator: Evaluator) -> Node:
     values = evaluator.value(base)
     if is_categorical(values) or is_date(values):
         return node
-    defined = ~evaluator.missing(node, evaluator.value(node))
+    defined = ~evaluator.missing(node, evaluator.variable(node))
     return base if np.isfinite(values[defined]).all() else node
 
 
@@ -91,9 +93,9 @@ def rank_forms(fitted: Estimate, variable: Continuous) -> pd.DataFrame:
     for form, (term, columns) in _candidates(variable).items():
         if term in (variable.term, f"`{variable.term}`"):
             continue
-        rival = design.with_columns(np.vstack([design.columns[~own], columns]))
-        refit = estimate(replace(rival, frailty=fitted.cheap_frailty))
-        if refit.converged:
+        rival = design.edited(~own, columns)
+        refit = estimate(fitted.cheap(rival))
+        if refit.sound:
             rows.append((form, term, len(columns), refit.marginal_loglik))
     table = pd.DataFrame(rows, columns=["form", "term", "df", "marginal_loglik"])
     aic = 2 * (table.df - table.marginal_loglik)

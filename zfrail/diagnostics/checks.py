@@ -10,7 +10,7 @@ from .._arrays import Floats
 from .._text import plural
 from ..errors import DataError
 from ..model.estimate import Estimate
-from ..model.exposure import exposure_of
+from ..model.posterior import posterior_of
 from ..model.scans import Scans
 from . import normality, outliers
 from .alternatives import Continuous, continuous_variables, rank_forms
@@ -59,7 +59,7 @@ def run_checks(fitted: Estimate, rng: np.random.Generator) -> Findings:
     if reason := _reason_to_withhold(fitted):
         planned = [(OVERALL, ""), *((FORM, variable.term) for variable in variables)]
         planned += [*((HAZARDS, term) for term in fitted.design.terms), (ROWS, "")]
-        planned += [(CLUSTERS, fitted.design.cluster.name)] if fitted.design.cluster else []
+        planned += [(CLUSTERS, groups.name) for groups in fitted.design.groupings]
         return Findings(tuple(Check(*row, note=reason) for row in planned), fitted, False)
 
     imputed = needs_imputing(fitted)
@@ -79,7 +79,7 @@ def run_checks(fitted: Estimate, rng: np.random.Generator) -> Findings:
 
 
 def _reason_to_withhold(fitted: Estimate) -> str:
-    if not fitted.converged:
+    if not fitted.sound:
         return "The fit has not converged; its summary says why."
     if (events := int(fitted.design.status.sum())) < MIN_EVENTS:
         return f"There are too few events to judge: {events}, where {MIN_EVENTS} are needed."
@@ -129,12 +129,10 @@ def _hazards(fitted: Estimate) -> list[Check]:
 
 
 def _outliers(fitted: Estimate) -> list[Check]:
-    seen, cluster = exposure_of(fitted), fitted.design.cluster
-    tables = [(ROWS, "", outliers.outlying_rows(fitted, seen))]
-    if cluster is not None:
-        tables.append(
-            (CLUSTERS, cluster.name, outliers.outlying_clusters(fitted, seen, cluster.labels))
-        )
+    posterior = posterior_of(fitted)
+    tables = [(ROWS, "", outliers.outlying_rows(fitted, posterior))]
+    for seen in posterior.group_counts():
+        tables.append((CLUSTERS, seen.groups.name, outliers.outlying_clusters(seen)))
     return [Check(name, term, float(t.pvalue.iloc[0]), evidence=t) for name, term, t in tables]
 
 

@@ -1,5 +1,6 @@
 """Z-residuals of rows that the model was fitted without."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from .._options import count
 from .._text import plural
 from ..design.checked import Design
 from ..errors import ConvergenceWarning, DataError, LimitError, OptionError, warn
-from ..model import mixing
 from ..model.baseline import Baseline
-from ..model.estimate import Estimate, estimate
-from ..model.exposure import exposure_of
+from ..model.estimate import Estimate
+from ..model.posterior import posterior_of
+from ..model.solving import estimate
 from .covariates import Covariates
 from .randomised import across_jumps, uniforms
 from .soundness import doubts_about
@@ -32,7 +33,7 @@ def _assign_folds(design: Design, folds: Any, rng: np.random.Generator) -> Ints:
         raise LimitError(f"{number:,} refits are past the limit of {MAX_FOLDS:,}. Use folds=10.")
     if design.status.sum() < 2:
         raise DataError("Cross-validation needs at least two events.")
-    cluster = () if design.cluster is None else (design.cluster.codes,)
+    cluster = (groups.codes for groups in sorted(design.groupings, key=len, reverse=True))
     order = np.lexsort((rng.random(design.n), *cluster, design.status))
     fold = np.empty(design.n, np.intp)
     fold[order] = np.arange(design.n) % number
@@ -42,9 +43,10 @@ def _assign_folds(design: Design, folds: Any, rng: np.random.Generator) -> Ints:
 def _refit(whole: Estimate, training: Flags) -> Estimate:
     """A rare level can separate the training rows; its column then gives no prediction."""
     design, hint = whole.design.subset(training), None if whole.unbounded.any() else whole.hint
+    design = replace(design, shrunk=whole.cheap(design).shrunk)
     fitted = estimate(design, hint)
     while fitted.unbounded.any():
-        design = design.with_columns(np.where(fitted.unbounded[:, None], 0, design.columns))
+        design = replace(design, columns=np.where(fitted.unbounded[:, None], 0, design.columns))
         fitted = estimate(design)
     return fitted
 
@@ -88,15 +90,10 @@ def cv_residuals(
         rows, fitted = np.flatnonzero(fold == number), _refit(whole, fold != number)
         failed += not fitted.converged
         hazard = _held_out_hazard(whole, fitted, rows)
-        if design.cluster is None or fitted.theta == 0:
-            log_survival[:, rows] = -hazard
-        elif method == "conditional":
-            log_survival[:, rows] = -hazard * np.exp(fitted.u[design.cluster.codes[rows]])
-        else:
-            seen, codes = exposure_of(fitted), design.cluster.codes[rows]
-            log_survival[:, rows] = mixing.log_survival(
-                fitted.prior, hazard, seen.events[codes], seen.exposure[codes]
-            )
+        if fitted.has_effects:
+            held_out, posterior = design.subset(fold == number), posterior_of(fitted)
+            hazard = -posterior.held_out_log_survival(hazard, held_out, method != "conditional")
+        log_survival[:, rows] = -hazard
     if failed:
         warn(
             f"{plural(failed, 'refit')} of {fold.max() + 1:,} did not converge.", ConvergenceWarning

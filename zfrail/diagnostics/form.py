@@ -13,9 +13,10 @@ from .._arrays import Flags, Floats
 from .._text import Printable, format_number, p_equals, plural
 from ..errors import DataError, DataWarning, warn
 from ..formula.values import is_categorical
-from ..model.estimate import Estimate, estimate
+from ..model.estimate import Estimate
 from ..model.inference import chi_squared, normal_quantile
 from ..model.scans import Scans
+from ..model.solving import estimate
 from .covariates import LINEAR_PREDICTOR, Covariates, Variable
 from .ties import needs_imputing, with_imputed_times
 
@@ -160,11 +161,11 @@ def _estimated_shape(fitted: Estimate, values: Floats, name: str) -> pd.DataFram
         own[:], fixed = False, values
     elif design.offset is not None and columns_following(design.offset[None], values)[0]:
         fixed = design.offset
-    extended = design.with_columns(np.vstack([design.columns, added]))
+    extended = design.edited(np.ones(len(own), bool), added)
     if name == LINEAR_PREDICTOR:
         # The coefficients are held, so that the curve is one of this very predictor.
         extended, own = replace(design.with_columns(added), offset=values), own[:0]
-    smooth = estimate(replace(extended, frailty=fitted.fixed_frailty))
+    smooth = estimate(fitted.held(extended))
 
     distinct, first = np.unique(values, return_index=True)
     by_value = np.searchsorted(distinct, np.linspace(distinct[0], distinct[-1], 100)[:-1])

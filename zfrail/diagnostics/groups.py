@@ -5,7 +5,7 @@ from scipy import special
 
 from .._arrays import Floats, Ints, sum_by
 from ..errors import DataError
-from ..formula.functions import equal_width_breaks
+from ..formula.factors import equal_width_breaks
 
 
 def bin_values(values: Floats, bins: int) -> tuple[Ints, list[str]]:

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Flags, Floats
-from ..model import mixing
 from ..model.estimate import Estimate
-from ..model.exposure import Exposure, predictive_log_survival
+from ..model.posterior import GroupCounts, Posterior
 
 SHOWN = 20
 
@@ -25,10 +24,10 @@ def _most_extreme(
     return pd.DataFrame(table, labels[picked])
 
 
-def outlying_rows(fitted: Estimate, seen: Exposure) -> pd.DataFrame:
+def outlying_rows(fitted: Estimate, posterior: Posterior) -> pd.DataFrame:
     """Each row is judged by the other rows of its cluster, and given the benefit of its jump."""
     design, weights = fitted.design, fitted.design.weights
-    before, after = predictive_log_survival(fitted, seen)
+    before, after = posterior.predictive_log_survival()
     early = np.where(design.status, -np.expm1(after), 1)
     count = design.n if weights is None or np.any(weights % 1) else weights.sum()
     return _most_extreme(
@@ -36,7 +35,7 @@ def outlying_rows(fitted: Estimate, seen: Exposure) -> pd.DataFrame:
     )
 
 
-def outlying_clusters(fitted: Estimate, seen: Exposure, labels: pd.Index) -> pd.DataFrame:
+def outlying_clusters(seen: GroupCounts) -> pd.DataFrame:
     """A cluster's events against those that its exposure and the frailty distribution allow."""
-    many, few = mixing.count_tails(fitted.prior, seen.events, seen.exposure)
+    (many, few), labels = seen.prior.count_tails(seen.events, seen.exposure), seen.groups.labels
     return _most_extreme(many, few, len(labels), labels, ("many events", "few events"))

@@ -14,9 +14,8 @@ from ..design.status import read_status
 from ..errors import DataError
 from ..formula.tables import describe_rows, snapshot, to_pandas
 from ..formula.values import as_column, as_numbers
-from ..model import mixing
 from ..model.estimate import Estimate
-from ..model.exposure import exposure_of, predictive_log_survival
+from ..model.posterior import posterior_of
 from ..model.residuals import cumulative_hazard, normal_scores
 from .covariates import Covariates
 from .soundness import doubts_about
@@ -67,31 +66,27 @@ def checked_replicates(replicates: Any, rows: int) -> int:
 def fit_residuals(
     estimate: Estimate, method: str, replicates: int, rng: np.random.Generator
 ) -> ZResiduals:
-    status, cluster = estimate.design.status, estimate.design.cluster
+    status = estimate.design.status
     doubts = doubts_about(estimate, method)
     if method == "conditional":
         z = paper_residuals(-cumulative_hazard(estimate, "breslow"), status, replicates, rng)
         covariates = Covariates.of(estimate, estimate.linear_predictor())
         return ZResiduals(method, status, z, covariates, doubts)
 
-    exposure, z = exposure_of(estimate), uniforms(replicates, len(status), rng)
-    drawn = codes = None
-    if method == "posterior" and cluster is not None and estimate.theta > 0:
-        drawn = mixing.draw(estimate.prior, exposure.events, exposure.exposure, replicates, rng)
-        codes = cluster.codes
-    else:
-        fixed = predictive_log_survival(estimate, exposure)
+    posterior, z = posterior_of(estimate), uniforms(replicates, len(status), rng)
+    drawn = posterior.draw(replicates, rng) if method == "posterior" else None
+    if drawn is None:
+        fixed = posterior.predictive_log_survival()
 
     def fill(part: slice) -> None:
         if drawn is None:
             z[part] = across_jumps(fixed, status, z[part])
         else:
-            frailty = np.exp(drawn[part])[:, codes]
-            z[part] = across_jumps(-exposure.hazard[:, None] * frailty, status, z[part])
+            z[part] = across_jumps(-posterior.hazard[:, None] * drawn.ratios(part), status, z[part])
 
     thread_map(fill, _blocks(z))
     covariates = Covariates.of(estimate, estimate.fixed_predictor())
-    return ZResiduals(method, status, z, covariates, doubts, drawn, codes)
+    return ZResiduals(method, status, z, covariates, doubts, drawn)
 
 
 def z_residuals(

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats, Ints
-from ..model import mixing
 from ..model.baseline import Baseline
-from ..model.estimate import Estimate, estimate
-from ..model.exposure import exposure_of
+from ..model.estimate import Estimate
+from ..model.posterior import posterior_of
+from ..model.solving import estimate
 
 SWEEPS = 6
 # Imputing does no harm to a test's level, so it starts well before the ties do any.
@@ -64,7 +64,8 @@ def with_imputed_times(fitted: Estimate, rng: np.random.Generator) -> Estimate:
     for _ in range(SWEEPS):
         baseline = Baseline(current, "efron")
         log_ratio = baseline.log_ratio(design.columns, design.offset)
-        log_ratio += _drawn_frailty(current, order, rng)
+        if current.has_effects:
+            log_ratio += posterior_of(current).draw_in_order(order, rng)
         before, after = (
             np.exp(np.minimum(log_ratio + baseline.log_at(bound, strata), 300)) for bound in bounds
         )
@@ -73,7 +74,7 @@ def with_imputed_times(fitted: Estimate, rng: np.random.Generator) -> Estimate:
         place = np.where(complete, 2, -np.log1p(drawn * np.expm1(-rate)) / rate)
         time = np.empty(design.n)
         time[np.lexsort((place, step))] = np.arange(1, design.n + 1)
-        imputed = replace(design, time=time, start=start, frailty=fitted.cheap_frailty)
+        imputed = fitted.cheap(replace(design, time=time, start=start))
         current = estimate(imputed, current.hint)
         bounds = np.append(0.0, edges)[step], edges[step]
     return current
@@ -84,13 +85,3 @@ def _order_by_content(fitted: Estimate) -> Ints:
     predictor = fitted.linear_predictor()
     rounded = np.round(predictor - predictor.mean(), 6)
     return np.lexsort((rounded, fitted.design.status, fitted.timeline.stop))
-
-
-def _drawn_frailty(fitted: Estimate, order: Ints, rng: np.random.Generator) -> Floats | float:
-    cluster = fitted.design.cluster
-    if cluster is None or fitted.theta == 0:
-        return 0.0
-    present, first = np.unique(cluster.codes[order], return_index=True)
-    clusters, seen, u = present[np.argsort(first)], exposure_of(fitted), np.zeros(len(cluster))
-    u[clusters] = mixing.draw(fitted.prior, seen.events[clusters], seen.exposure[clusters], 1, rng)
-    return u[cluster.codes]

@@ -13,6 +13,7 @@ from .._text import Printable, plural
 from .._threads import thread_map
 from ..errors import DataError, DataWarning, OptionError, ReliabilityWarning, warn
 from ..formula.values import encode, is_categorical, level_name
+from ..model.posterior import Draws
 from . import groups, normality
 from .covariates import Covariates, Variable, is_linear_predictor
 from .pvalues import ReplicatedTest
@@ -55,9 +56,7 @@ class ZResiduals(Frozen, Printable):
     _z: Floats  # (replicates, rows)
     _covariates: Covariates
     _doubts: Doubts
-    # For posterior residuals: each replicate's log frailties, and each row's cluster.
-    _drawn: Floats | None = None
-    _cluster: Ints | None = None
+    _drawn: Draws | None = None  # the effects behind posterior residuals
 
     @property
     def values(self) -> Floats:
@@ -106,7 +105,7 @@ class ZResiduals(Frozen, Printable):
         variable = self._covariates.find(by)
         if self._drawn is None or not is_linear_predictor(by):
             return variable
-        values = variable.values + self._drawn[replicate, self._cluster]
+        values = variable.values + self._drawn.on_rows(slice(replicate, replicate + 1))[0]
         return Variable(variable.name, values, variable.known)
 
     def _grouped_test(self, name: str, by: Any, bins: int) -> ReplicatedTest:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arrays import Floats, product
+from .._arrays import Floats, Ints, product
 from ..errors import DataError
 from .engine import Engine
 from .information import ClusterInformation
@@ -31,9 +31,14 @@ class Covariance:
     frailty_df: float
     wald: float
     inflation: Floats  # the sparse variances over the exact ones, where that is in doubt; else 1
+    # With penalised coefficients: their information once the effects are eliminated, without that
+    # penalty; and the part of it that the data supply.
+    reduced: tuple[Floats, Floats] | None = None
+    # Where the sparse errors were replaced: each variance's share in the directions that failed.
+    blame: Floats | None = None
 
 
-def _inverse(matrix: Floats, magnitude: Floats) -> Floats:
+def inverse_of(matrix: Floats, magnitude: Floats) -> Floats:
     """A direction without curvature gets a huge variance, not an error."""
     if not len(matrix):
         return matrix
@@ -44,6 +49,57 @@ def _inverse(matrix: Floats, magnitude: Floats) -> Floats:
         raise DataError("The information matrix cannot be inverted. Rescale the covariates.")
     vectors /= unit[:, None]
     return (vectors / np.maximum(values, _FLOOR)) @ vectors.T
+
+
+def effective_df(cov: Floats, unpenalised: Floats, columns: Ints | list[int]) -> float:
+    """Gray's (1992) degrees of freedom of some coefficients."""
+    unit = np.sqrt(cov.diagonal()[columns])
+    whole, part = (v[columns][:, columns] / unit / unit[:, None] for v in (cov, unpenalised))
+    return float(np.trace(np.linalg.lstsq(whole, part, rcond=1e-15)[0]))
+
+
+class Blocks:
+    """The information's rows for the estimable coefficients, at the point last refreshed."""
+
+    def __init__(self, engine: Engine) -> None:
+        used = engine.estimable
+        information = np.asarray(engine.likelihood.information).take(used, 0)
+        self.own, self.cross = information.take(used, 1), information[:, engine.p :]
+        self.magnitude = np.asarray(engine.likelihood.magnitude)[used]
+        self.shrinkage: Floats | None = None
+        if engine.shrinkage is not None:
+            self.shrinkage = engine.shrinkage[np.ix_(used, used)]
+            self.magnitude += self.shrinkage.diagonal()
+
+    def penalised(self, eliminated: Floats | None = None) -> Floats:
+        own = self.own if self.shrinkage is None else self.own + self.shrinkage
+        return own if eliminated is None else own - product(eliminated, self.cross.T)
+
+    def inverse(self, eliminated: Floats | None = None) -> Floats:
+        return inverse_of(self.penalised(eliminated), self.magnitude)
+
+    def unpenalised(self, matrix: Floats, coupling: Floats, penalty: Floats | float) -> Floats:
+        found = matrix - product(coupling * penalty, coupling.T)
+        return found if self.shrinkage is None else found - matrix @ self.shrinkage @ matrix
+
+    def reduced(self, eliminated: Floats, penalty: Floats | float) -> tuple[Floats, Floats] | None:
+        if self.shrinkage is None:
+            return None
+        left = self.own - product(eliminated, self.cross.T)
+        return left, left - product(eliminated * penalty, eliminated.T)
+
+    def blame(self, sparse: Floats, exact: Floats) -> Floats:
+        """One failed direction inflates every variance, so ask which columns make it up."""
+        values, vectors = np.linalg.eigh(self.penalised(exact) / self._units())
+        whitening = vectors / np.sqrt(np.maximum(values, _FLOOR))
+        kept, turn = np.linalg.eigh(
+            whitening.T @ (self.penalised(sparse) / self._units()) @ whitening
+        )
+        parts = (whitening @ turn) ** 2
+        return parts[:, kept <= max(1 / UNUSABLE, kept[0])].sum(axis=1) / parts.sum(axis=1)
+
+    def _units(self) -> Floats:
+        return np.sqrt(np.outer(self.magnitude, self.magnitude))
 
 
 class Variances:
@@ -59,12 +115,15 @@ class Variances:
         engine = self.engine
         engine.newton.update_information()
         engine.check_cancelled()
-        information = np.asarray(engine.likelihood.information).take(engine.estimable, 0)
-        own, cross = information.take(engine.estimable, 1), information[:, engine.p :]
-        magnitude = np.asarray(engine.likelihood.magnitude)[engine.estimable]
-        given_u, inflation = _inverse(own, magnitude), np.ones(len(own))
+        blocks = Blocks(engine)
+        cross, given_u = blocks.cross, blocks.inverse()
+        inflation, blame = np.ones(len(cross)), None
         if theta == 0:
-            return Covariance(given_u, given_u, np.zeros(engine.n_clusters), 0.0, 0.0, inflation)
+            none, plain = np.zeros(engine.n_clusters), given_u
+            if blocks.shrinkage is not None:
+                plain = given_u - given_u @ blocks.shrinkage @ given_u
+            reduced = None if blocks.shrinkage is None else (blocks.own, blocks.own)
+            return Covariance(given_u, plain, none, 0.0, 0.0, inflation, reduced)
 
         penalty, u = np.asarray(engine.penalty.curvature), engine.u
         if self.sparse:
@@ -75,15 +134,16 @@ class Variances:
             block = self.clusters.matrix()
             inverse = np.linalg.inv(block + np.diag(penalty))
             eliminated, base, df = cross @ inverse, inverse.diagonal(), np.vdot(inverse, block)
-        matrix = _inverse(own - product(eliminated, cross.T), magnitude)
+        matrix = blocks.inverse(eliminated)
         # The exact variance is at least that given u, so most fits need no closer look.
         doubtful = (
             self.exact_coefficients or (matrix.diagonal() > SUSPECT * given_u.diagonal()).any()
         )
         if self.sparse and doubtful and (exact := self._exact_elimination()) is not None:
-            exact_matrix = _inverse(own - product(exact, cross.T), magnitude)
+            exact_matrix = blocks.inverse(exact)
             inflation = matrix.diagonal() / exact_matrix.diagonal()
             if self.exact_coefficients or inflation.max() > limit:
+                blame = blocks.blame(eliminated, exact)
                 eliminated, matrix = exact, exact_matrix
 
         coupling = matrix @ eliminated
@@ -94,11 +154,13 @@ class Variances:
             wald = u @ block @ u + penalty @ u**2 - (cross @ u) @ given_u @ (cross @ u)
         return Covariance(
             matrix,
-            matrix - product(coupling * penalty, coupling.T),
+            blocks.unpenalised(matrix, coupling, penalty),
             base + added,
             float(df - product(penalty, added)),
             float(wald),
             inflation,
+            blocks.reduced(eliminated, penalty),
+            blame,
         )
 
     def _exact_elimination(self) -> Floats | None:

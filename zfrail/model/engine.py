@@ -2,6 +2,7 @@
 
 from concurrent.futures import CancelledError
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,24 @@ from .._ext.penalty import Penalty
 from .._ext.risksets import RiskSets
 from ..design.checked import Design
 from ..design.timeline import Timeline, take
+from ..effects.frailty import NO_FRAILTY
+from ..errors import FormulaError
 
 # The squared distance from the optimum, in standard errors, that counts as converged.
 TOLERANCE = 1e-18
 MAX_STEPS = 200
 ROWS_PER_LANE = 16_384
 _NONE, _NO_CODES = np.empty(0), np.empty(0, np.intc)
+
+
+class Hint(NamedTuple):
+    """A point to start from or to go to, in the data's own units."""
+
+    beta: Floats
+    u: Floats
+    theta: float
+    strengths: tuple[float, ...] = ()
+    covariances: tuple[Floats, ...] = ()  # of the multilevel terms
 
 
 def _lanes(rows: int, clusters: int) -> int:
@@ -36,6 +49,8 @@ class Engine:
     def __init__(
         self, design: Design, timeline: Timeline, threads: int = 1, ties: str | None = None
     ) -> None:
+        if design.drifts:
+            raise FormulaError(f"{design.drifts[0].label} is not supported.")
         rows, n_times = timeline.rows, len(timeline.times)
         self.design, self.timeline = design, timeline
         self.p = len(design.columns)
@@ -48,11 +63,11 @@ class Engine:
         if design.cluster is not None:
             self.cluster = take(design.cluster.codes, rows, threads)
             self.n_clusters = len(design.cluster)
-        offset, self.offset_centre = _NONE, 0.0
+        self.offset, self.offset_centre = _NONE, 0.0
         if design.offset is not None:
-            offset = take(design.offset, rows, threads)
-            self.offset_centre = float(offset.mean())
-            offset -= self.offset_centre
+            self.offset = take(design.offset, rows, threads)
+            self.offset_centre = float(self.offset.mean())
+            self.offset -= self.offset_centre
         self.weight, self.unit = _NONE, 1.0
         self.event_weight = timeline.events.astype(float)
         if design.weights is not None:
@@ -63,16 +78,19 @@ class Engine:
         joined = np.zeros(n_times, np.uint8)
         joined[:-1] = timeline.time_strata[1:] == timeline.time_strata[:-1]
         steps = timeline.events if (ties or design.ties) == "efron" else np.ones(n_times, np.intc)
-        lanes = _lanes(len(rows), self.n_clusters)
+        lanes = _lanes(len(rows), self.n_clusters + sum(term.size for term in design.random))
         self.sets = RiskSets(timeline.slot, self.event_weight, steps, joined, timeline.first, lanes)
         self.sets.threads = min(threads, lanes)
         self.likelihood = PartialLikelihood(
-            self.sets, self.columns, self.cluster, self.n_clusters, offset, self.weight
+            self.sets, self.columns, self.cluster, self.n_clusters, self.offset, self.weight
         )
-        frailty = design.frailty
-        family = ("gamma", 0.0) if frailty is None else (frailty.distribution, frailty.tail_df)
-        self.penalty = Penalty(family[0], self.n_clusters, family[1])
+        self.family = NO_FRAILTY if design.frailty is None else design.frailty.prior(0.0)
+        self.penalty = Penalty(self.family.name, self.n_clusters, self.family.tail_df)
         self.newton = Newton(self.likelihood, self.penalty)
+        self.strengths: tuple[float, ...] = ()
+        self.shrinkage: Floats | None = None
+        # Any positive strength finds the same aliases.
+        self.shrink(tuple(1.0 if t.strength is None else t.strength for t in design.shrunk))
         # Summed over very many clusters, the distance is far larger than any one estimate's.
         self.tolerance = TOLERANCE * self.unit * min(max(len(rows) / 20_000, 1) ** 2, 1e5)
         # Views of the kernels' memory: they change as the point moves.
@@ -100,10 +118,39 @@ class Engine:
         if self.likelihood.cancelled:
             raise CancelledError
 
-    def move_to(self, beta: Floats, u: Floats, theta: float) -> None:
-        """Go to coefficients given in the data's own units."""
-        scaled = np.where(self.aliased, 0, beta * self.scale)
-        self.newton.move_to(np.concatenate([scaled, u]), theta)
+    def shrinkage_at(self, strengths: tuple[float, ...]) -> Floats:
+        """The penalty's matrix for the coefficients, in the engine's units."""
+        matrix = np.zeros((self.p, self.p))
+        for term, strength in zip(self.design.shrunk, strengths, strict=True):
+            span = slice(term.span.start, term.span.stop)
+            matrix[span, span] = strength * term.matrix
+        return matrix / self.scale / self.scale[:, None]
+
+    def shrink(self, strengths: tuple[float, ...]) -> None:
+        if strengths:
+            self.strengths, self.shrinkage = strengths, self.shrinkage_at(strengths)
+            self.newton.shrink(self.shrinkage)
+
+    def scaled(self, beta: Floats) -> Floats:
+        return np.where(self.aliased, 0, beta * self.scale)
+
+    def move_to(self, hint: Hint) -> None:
+        self.shrink(hint.strengths)
+        self.newton.move_to(np.concatenate([self.scaled(hint.beta), hint.u]), hint.theta)
+
+    def project(self, rows: Floats) -> Floats:
+        """The transposed design, effects included, times a value for each row."""
+        clusters = np.bincount(self.cluster, rows, self.n_clusters) if self.n_clusters else ()
+        return np.concatenate([np.einsum("cj,j->c", self.columns, rows), clusters])
+
+    def expand(self, vector: Floats) -> Floats:
+        """The design, effects included, times a vector like `point`."""
+        rows = np.einsum("c,cj->j", vector[: self.p], self.columns)
+        return rows + vector[self.p :][self.cluster] if self.n_clusters else rows
+
+    def solve(self, right: Floats) -> Floats | None:
+        """The inverse of the exact penalised information times `right`, if it has one."""
+        return self.newton.solve(right)
 
     def maximise(self, theta: float, tolerance: float = 0.0) -> bool:
         converged = self.newton.maximise(theta, max(tolerance, self.tolerance), MAX_STEPS)

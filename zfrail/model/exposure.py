@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, sum_by
-from . import mixing
 from .estimate import Estimate
 
 
@@ -37,18 +36,5 @@ def exposure_of(estimate: Estimate) -> Exposure:
         engine = estimate.engine()
     exposure = engine.unsort(np.asarray(engine.likelihood.expected)) * to_baseline
     codes = np.zeros(design.n, int) if design.cluster is None else design.cluster.codes
-    totals = (sum_by(codes, values, len(estimate.u)) for values in (events, exposure))
+    totals = (sum_by(codes, values, len(design.cluster or ())) for values in (events, exposure))
     return Exposure(hazard * to_baseline, events, exposure, *totals)
-
-
-def predictive_log_survival(estimate: Estimate, exposure: Exposure) -> Floats:
-    """Before and after each row's jump, given only the other rows of its cluster."""
-    cluster = estimate.design.cluster
-    if cluster is None:
-        return -exposure.hazard
-    return mixing.log_survival(
-        estimate.prior,
-        exposure.hazard,
-        np.maximum(exposure.events[cluster.codes] - exposure.own_events, 0),
-        np.maximum(exposure.exposure[cluster.codes] - exposure.own_exposure, 0),
-    )

@@ -1,6 +1,5 @@
-"""Tests and intervals for theta, the clusters' effects, and concordance."""
+"""Test results, the clusters' effects, and concordance."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,14 +9,10 @@ from scipy import special
 
 from .._arrays import Floats
 from .._ext.pairs import count_pairs
+from .._options import choice
 from .._text import Printable, format_number, p_equals
-from ..design.columns import Groups
-from ..design.frailty import MAX_THETA
 from ..design.timeline import Timeline
-from ..errors import ConvergenceWarning, OptionError, warn
-from .engine import Engine
 from .estimate import Estimate
-from .search import Search
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,69 +43,25 @@ def normal_quantile(level: float) -> float:
     return float(special.ndtri(0.5 + level / 2))
 
 
-def clusters_of(estimate: Estimate) -> Groups:
-    if estimate.design.cluster is None:
-        raise OptionError("This is an ordinary Cox model. Add a frailty term, as in frailty(id).")
-    return estimate.design.cluster
-
-
-class Profile:
-    """The marginal log-likelihood as a function of theta, whatever rule chose the fit's theta."""
-
-    def __init__(self, estimate: Estimate) -> None:
-        clusters_of(estimate)
-        self.search = Search(Engine(estimate.design, estimate.timeline), estimate.hint)
-        self.at_zero = self.search.profile(0.0)
-        self.best, found = self.search.by_likelihood()
-        if not found:
-            warn(f"The likelihood is still rising at theta = {self.best:g}.", ConvergenceWarning)
-        self.top = max(self.search.profile(self.best), self.at_zero)
-
-    def test(self) -> HypothesisTest:
-        """Under theta = 0 the statistic is zero half of the time, and else chi-squared on 1 df."""
-        statistic = 2 * (self.top - self.at_zero)
-        pvalue = float(special.chdtrc(1, statistic)) / 2 if statistic > 0 else 1.0
-        return HypothesisTest("Likelihood-ratio test of theta = 0", statistic, pvalue)
-
-    def interval(self, level: float) -> Interval:
-        from scipy.optimize import brentq
-
-        floor = self.top - normal_quantile(level) ** 2 / 2
-
-        def height(theta: float) -> float:
-            return self.search.profile(theta) - floor
-
-        def crossing(low: float, high: float) -> float:
-            return float(brentq(height, low, high, xtol=1e-10 * high, rtol=1e-9))
-
-        lower = 0.0 if self.at_zero >= floor else crossing(0.0, self.best)
-        inside, outside = self.best, max(2 * self.best, self.search.smallest_theta())
-        while height(outside) > 0:
-            if outside > MAX_THETA:
-                return Interval(lower, math.inf)
-            inside, outside = outside, 2 * outside
-        return Interval(lower, crossing(inside, outside))
-
-    def curve(self, thetas: Floats | None) -> pd.Series:
-        if thetas is None:
-            lower, upper = self.interval(0.999)
-            thetas = np.unique([*np.linspace(lower, min(upper, 20 + self.best), 40), self.best])
-        heights = [self.search.profile(float(theta)) for theta in thetas]
-        return pd.Series(heights, pd.Index(thetas, name="theta"), name="marginal_loglik")
-
-
-def cluster_effects(estimate: Estimate, level: float) -> pd.DataFrame:
-    cluster, se = clusters_of(estimate), np.sqrt(estimate.u_variance)
+def cluster_effects(
+    estimate: Estimate, level: float, group: str | None, term: str | None
+) -> pd.DataFrame:
+    groups = {found.groups.name: found for found in estimate.group_effects()}
+    if not groups or (group is None and len(groups) > 1):
+        estimate.clusters("cluster_effects() without group=")
+    found = groups[next(iter(groups)) if group is None else choice("group", group, [*groups])]
+    at = 0 if term is None else found.terms.index(choice("term", term, found.terms))
+    cluster, u, se = found.groups, found.values[at], np.sqrt(found.variances[at])
     margin = normal_quantile(level) * se
     with np.errstate(over="ignore"):
         columns = {
             "n": np.bincount(cluster.codes),
             "events": np.bincount(cluster.codes, estimate.design.status).astype(int),
-            "log_frailty": estimate.u,
+            "log_frailty": u,
             "se": se,
-            "frailty": np.exp(estimate.u),
-            "lower": np.exp(estimate.u - margin),
-            "upper": np.exp(estimate.u + margin),
+            "frailty": np.exp(u),
+            "lower": np.exp(u - margin),
+            "upper": np.exp(u + margin),
         }
     return pd.DataFrame(columns, cluster.labels.rename(cluster.name))
 

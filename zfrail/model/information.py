@@ -7,7 +7,11 @@ import numpy as np
 from .._arrays import Floats, Ints, sum_by
 from .._ext.intervals import IntervalSums
 from .._ext.likelihood import PartialLikelihood
+from ..effects.quadrature import LARGEST_LOG
 from .engine import Engine
+
+# With fewer clusters, finding the equal counts costs more than it saves.
+_WORTH_COUNTING = 100
 
 
 class _Segments:
@@ -42,10 +46,34 @@ class _Segments:
 
 
 class ClusterInformation:
-    """Evaluated at the engine's current point."""
+    """The clusters at the engine's current point, as a frailty family sees them."""
 
     def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+        self.engine, self.sparse = engine, engine.design.sparse
+        self.u, self.events = engine.u, engine.cluster_events
+
+    @property
+    def loglik(self) -> float:
+        return self.engine.likelihood.value - self.engine.newton.shrinkage_value
+
+    @property
+    def penalty(self) -> float:
+        return self.engine.penalty.value
+
+    @property
+    def expected(self) -> Floats:
+        return self.engine.cluster_expected
+
+    @property
+    def exposure(self) -> Floats:
+        return self.expected * np.exp(np.minimum(-self.u, LARGEST_LOG))
+
+    @cached_property
+    def event_counts(self) -> tuple[Floats, Floats]:
+        if len(self.events) < _WORTH_COUNTING:
+            return self.events, np.ones(len(self.events))
+        distinct, counts = np.unique(self.events, return_counts=True)
+        return distinct, counts.astype(float)
 
     @cached_property
     def _source(self) -> PartialLikelihood | _Segments:

@@ -5,24 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
 from .._options import check_cells
 from ..design.newdata import NewRows
 from ..errors import OptionError
 from ..formula.values import as_column, as_numbers
 from .baseline import Baseline
 from .estimate import Estimate
-from .mixing import marginal_cumhaz
-
-
-def _known_frailty(estimate: Estimate, rows: NewRows) -> Floats:
-    if rows.cluster is None:
-        return np.zeros(len(rows.index))
-    return np.append(estimate.u, 0)[rows.cluster]
 
 
 def linear_predictor(estimate: Estimate, rows: NewRows) -> pd.Series:
-    predictor = estimate.beta @ rows.columns + _known_frailty(estimate, rows)
+    predictor = estimate.beta @ rows.columns + estimate.known_frailty(rows)
     predictor += 0 if rows.offset is None else rows.offset
     return pd.Series(np.where(rows.complete, predictor, np.nan), rows.index, name="lp")
 
@@ -33,16 +25,12 @@ def cumulative_hazard(estimate: Estimate, rows: NewRows, times: Any, method: str
         raise OptionError("times must not be negative or missing.")
     check_cells(len(rows.index), len(at), "times")
     baseline = Baseline(estimate, method)
-    ratio = baseline.log_ratio(rows.columns, rows.offset) + _known_frailty(estimate, rows)
+    ratio = baseline.log_ratio(rows.columns, rows.offset) + estimate.known_frailty(rows)
     if rows.strata is None:
         log_hazard = ratio[:, None] + baseline.log_at(at, None)
     else:
         strata, inverse = np.unique(rows.strata, return_inverse=True)
         log_hazard = ratio[:, None] + baseline.log_at(at, strata[:, None])[inverse]
     log_hazard[~rows.complete] = np.nan
-    with np.errstate(over="ignore", invalid="ignore"):
-        hazard = np.exp(log_hazard)
-        if estimate.theta > 0:
-            unknown = slice(None) if rows.cluster is None else rows.cluster < 0
-            hazard[unknown] = marginal_cumhaz(estimate.prior, log_hazard[unknown])
+    hazard = estimate.averaged_cumhaz(rows, log_hazard)
     return pd.DataFrame(hazard, rows.index, pd.Index(at, name="time"))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ..design.frailty import MAX_THETA
+from ..effects.frailty import MAX_THETA
 
 MAX_ITERATIONS = 120
 

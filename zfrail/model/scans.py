@@ -34,10 +34,7 @@ class Scans:
         return self.risk * (leading * values - self.sets.accumulate(cross * by_time[:, None]))
 
     def project(self, rows: Floats) -> Floats:
-        """The transposed design, clusters included, times the rows."""
-        engine = self.engine
-        clusters = np.bincount(engine.cluster, rows, engine.n_clusters) if engine.n_clusters else ()
-        return np.concatenate([np.einsum("cj,j->c", engine.columns, rows), clusters])
+        return self.engine.project(rows)
 
     def efficient(self, own: Floats, cross: Floats) -> Floats:
         """The variance of some scores, less what estimating the coefficients and frailties takes.
@@ -45,7 +42,7 @@ class Scans:
         `own` is their information, and `cross` has their projected information in its rows.
         With sampling weights it is scaled by the design effect.
         """
-        solved = [self.engine.newton.solve(row) for row in cross]
+        solved = [self.engine.solve(row) for row in cross]
         if any(row is None for row in solved):
             raise DataError("This test needs a fit at a maximum, and the fit has not converged.")
         variance = own - cross @ np.array(solved).T

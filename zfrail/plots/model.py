@@ -14,7 +14,8 @@ from ..diagnostics.form import FormTest
 from ..diagnostics.proportional import time_scale
 from ..errors import DataError, LimitError, OptionError
 from ..model.estimate import Estimate
-from ..model.inference import Profile, normal_quantile
+from ..model.inference import normal_quantile
+from ..model.profile import Profile
 from ..model.residuals import column_residuals
 from . import canvas
 from .canvas import BLACK, BLUE, ORANGE, PALETTE, REFERENCE, SKY
@@ -148,4 +149,4 @@ def survival(fit: CoxFit, newdata: Any, *, ax: Axes | None = None, **options: An
         canvas.legend(ax, lines, list(curves.index))
     ax.set_ylim(0, 1.02)
     source = fitted.design.source
-    return canvas.label(ax, "Time" if source is None else source.formula.time, "Survival")
+    return canvas.label(ax, "Time" if source is None else source.formula.response.time, "Survival")

@@ -8,12 +8,13 @@ import pandas as pd
 from .._arrays import Floats
 from .._threads import threads
 from ..design.build import from_arrays
-from ..design.frailty import frailty_options
 from ..diagnostics import groups, normality
 from ..diagnostics.randomised import paper_residuals
+from ..effects.frailty import frailty_options
 from ..errors import ZfrailError
-from ..model.estimate import Estimate, estimate
+from ..model.estimate import Estimate
 from ..model.residuals import cumulative_hazard, deviance, normal_scores
+from ..model.solving import estimate
 from .generator import draw_columns
 
 CLUSTERS, THETA = 20, 0.5

@@ -5,10 +5,15 @@ from typing import Any
 
 from .. import _options
 from ..errors import OptionError
+from .family import Family
+from .gamma import Gamma
+from .gaussian import Gaussian
+from .student import Student
 
-DISTRIBUTIONS = ("gamma", "gaussian", "t")
-# The rules for theta that each distribution allows, default first, under R's names.
-_RULES = {"gamma": ("em", "aic"), "gaussian": ("reml", "aic"), "t": ("aic",)}
+FAMILIES: dict[str, type[Family]] = {kind.name: kind for kind in (Gamma, Gaussian, Student)}
+DISTRIBUTIONS = tuple(FAMILIES)
+# A model without a frailty behaves as one of variance zero.
+NO_FRAILTY = Gamma(0.0)
 MAX_THETA = 1e4
 
 
@@ -22,6 +27,13 @@ class Frailty:
     df: float | None
     sparse: bool | None
     tail_df: float
+
+    @property
+    def family(self) -> type[Family]:
+        return FAMILIES[self.distribution]
+
+    def prior(self, theta: float) -> Family:
+        return self.family(theta, self.tail_df)
 
 
 def _expand(name: str, value: object, allowed: tuple[str, ...]) -> str:
@@ -40,6 +52,7 @@ def frailty_options(
 ) -> Frailty:
     """Check the options. R's `eps` is accepted and has no use: theta is always converged."""
     distribution = _expand("distribution", distribution, DISTRIBUTIONS)
+    rules: tuple[str, ...]
     if theta is not None and df is not None:
         raise OptionError("Give theta or df for the frailty, not both.")
     if theta is not None:
@@ -52,8 +65,9 @@ def frailty_options(
         # As in R's gaussian and t frailties, df = 0 asks for the choice by AIC.
         rules, df = ("aic",), None
     else:
-        rules = _RULES[distribution]  # type: ignore[assignment]
-    if tdf is not None and (distribution != "t" or _options.non_negative("tdf", tdf) <= 2):
+        rules = FAMILIES[distribution].rules
+    tailed = FAMILIES[distribution].has_tail_df
+    if tdf is not None and (not tailed or _options.non_negative("tdf", tdf) <= 2):
         raise OptionError("tdf belongs to the t distribution and must be above 2.")
     return Frailty(
         distribution,

@@ -1,0 +1,1 @@
+"""The penalised terms of the linear predictor, one kind to a file."""

@@ -1,0 +1,60 @@
+"""The gaussian frailty: REML for theta, and Laplace's approximation of the likelihood."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats, blocks, product
+from .._threads import thread_map
+from .family import Family
+from .quadrature import CELLS, Grid
+from .solver import Choice, Clusters, Solver
+
+
+class Gaussian(Family):
+    name, rules, approximation = "gaussian", ("reml", "aic"), " (Laplace)"
+
+    def log_density(self, u: Floats) -> Floats:
+        return -(u**2) / (2 * self.theta)
+
+    def marginal_loglik(self, clusters: Clusters) -> float:
+        return clusters.loglik - clusters.penalty - self._log_determinant(clusters) / 2
+
+    def _log_determinant(self, clusters: Clusters) -> float:
+        """log |I + theta H|, for the clusters' information H."""
+        theta = self.theta
+        if not clusters.sparse:
+            block = clusters.matrix()
+            return float(np.linalg.slogdet(np.eye(len(block)) + theta * block)[1])
+        # H is taken as diag(a) - a a' / sum(a), which has its trace and its null direction.
+        diagonal = clusters.diagonal()
+        total = diagonal.sum()
+        if not total > 0:
+            return 0.0
+        diagonal /= max(1 - product(diagonal, diagonal) / total**2, 0.5)
+        coupling = np.sum(diagonal / (1 + theta * diagonal)) / diagonal.sum()
+        return float(np.log1p(theta * diagonal).sum() + math.log(coupling))
+
+    @classmethod
+    def own_rule(cls, solver: Solver) -> Choice:
+        # theta = (sum u^2 + sum var u) / G is the same as theta * df = sum u^2.
+        def measure(theta: float) -> float:
+            return solver.frailty_df(theta) / (2 * solver.clusters.penalty) - 1
+
+        return solver.from_boundary(measure, solver.df_per_theta)
+
+
+def log_mean_survival(hazard: Floats, variance: Floats) -> Floats:
+    """log E exp(-hazard e^u) for a centred normal u with a variance of its own in each column."""
+    result, varying = -hazard, np.flatnonzero(variance > 0)
+
+    def integrate(part: slice) -> None:
+        at = varying[part]
+        own, none = variance[at], np.zeros(len(at))
+        step, reach = Gaussian.grid_step / 2, Gaussian.grid_reach
+        grid = Grid(lambda u: -(u**2) / (2 * own[:, None]), own, none, none, step, reach)
+        for row, out in zip(hazard, result, strict=True):
+            out[at] = grid.log_mean_survival(row[at])
+
+    thread_map(integrate, blocks(len(varying), CELLS // 128))
+    return result
