@@ -11,7 +11,6 @@ from .._arrays import Floats
 from . import bases, comparisons, dates, factors, restricted, summaries, text, vectors
 from .comparisons import as_logical, logical
 from .context import Context
-from .factors import equal_width_breaks as equal_width_breaks
 from .values import as_numbers, is_date, is_labels, is_missing
 
 # Element by element, on numbers.
