@@ -1,5 +1,7 @@
 """The baseline cumulative hazard, kept on the log scale and near the data."""
 
+from functools import singledispatch
+
 import numpy as np
 import pandas as pd
 
@@ -44,3 +46,8 @@ class Baseline:
         shift = self.log_ratio(np.zeros((len(self.estimate.beta), 1)), None)
         with np.errstate(over="ignore"):
             return pd.Series(np.exp(self.log_at(times, codes) + shift), index, name="cumhaz")
+
+
+@singledispatch
+def baseline_of(estimate: Estimate, method: str) -> Baseline:
+    return Baseline(estimate, method)

@@ -9,7 +9,7 @@ from .._options import check_cells
 from ..design.newdata import NewRows
 from ..errors import OptionError
 from ..formula.values import as_column, as_numbers
-from .baseline import Baseline
+from .baseline import baseline_of
 from .estimate import Estimate
 
 
@@ -24,7 +24,7 @@ def cumulative_hazard(estimate: Estimate, rows: NewRows, times: Any, method: str
     if not np.all(at >= 0):
         raise OptionError("times must not be negative or missing.")
     check_cells(len(rows.index), len(at), "times")
-    baseline = Baseline(estimate, method)
+    baseline = baseline_of(estimate, method)
     ratio = baseline.log_ratio(rows.columns, rows.offset) + estimate.known_frailty(rows)
     if rows.strata is None:
         log_hazard = ratio[:, None] + baseline.log_at(at, None)

@@ -1,5 +1,7 @@
 """The classical residuals, in the data's order."""
 
+from functools import singledispatch
+
 import numpy as np
 from scipy import special
 
@@ -30,6 +32,7 @@ def deviance(hazard: Floats, status: Flags) -> Floats:
     )
 
 
+@singledispatch
 def row_residuals(estimate: Estimate, kind: str) -> Floats:
     status = estimate.design.status
     if kind in ("martingale", "deviance"):
@@ -39,6 +42,7 @@ def row_residuals(estimate: Estimate, kind: str) -> Floats:
     return hazard if kind == "cox-snell" else normal_scores(-hazard)
 
 
+@singledispatch
 def column_residuals(estimate: Estimate, kind: str) -> Floats:
     """(rows, columns); for the Schoenfeld kinds, (events, columns)."""
     design, engine = estimate.design, estimate.engine()
