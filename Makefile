@@ -5,8 +5,9 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard zfrail/_ext/*.pyx zfrail/_ext/*.pxd zfrail/_ext/*.h)
 INSTALL_R := sudo apt-get install r-base-core r-base-dev r-cran-survival r-cran-nortest r-cran-lme4 libtirpc-dev
 
-.PHONY: demo test test-browser lint validate calibrate multilevel-study bench need-r
+.PHONY: demo test test-browser lint validate calibrate bench need-r
 .NOTPARALLEL:
+.PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.with-data
 	$(BIN)/zfrail demo --out demo-output
@@ -28,9 +29,11 @@ validate: need-r $(VENV)/.with-test $(VENV)/.with-r
 
 calibrate: need-r $(VENV)/.with-r
 	$(BIN)/python -m validation.calibration
+	$(BIN)/python -m validation.coarse_calibration
 
-multilevel-study: $(VENV)/.built
-	$(BIN)/python -m validation.multilevel_study
+# For example, study-multilevel runs validation/multilevel_study.py.
+study-%: $(VENV)/.with-data
+	$(BIN)/python -m validation.$*_study
 
 bench: need-r $(VENV)/.with-test $(VENV)/.with-r $(VENV)/.with-bench
 	$(BIN)/pytest -q benchmarks --benchmark-columns=median,min,max,rounds
