@@ -34,6 +34,37 @@ def test_other_kinds_of_model(right, agree):
     agree("zf.r.compare", table[OURS], table[TIGHT])
 
 
+@pytest.mark.parametrize(
+    "right",
+    [
+        "z + pspline(x)",
+        "pspline(x, df = 0)",
+        "pspline(x, 3, degree = 2) + pspline(o, theta = 0.9) + strata(s)",
+        "ridge(x, z) + offset(o)",
+        "ridge(x, z, theta = 3, scale = FALSE) + frailty(id)",
+        "pspline(x) + ridge(z, o, theta = 2)",
+        "pspline(x) + frailty(id)",
+        "pspline(x) + frailty(id, sparse = FALSE)",
+    ],
+)
+def test_penalised_terms(right, agree):
+    fit = zf.coxph(f"Surv(time, status) ~ {right}", clustered(1, 15, 12))
+    found = zf.r.compare(fit)
+    table = found.table
+    assert any(name.startswith("theta of ") for name in table.index)
+    agree("zf.r.compare", table[OURS], table[TIGHT])
+    faulty = "sparse = FALSE" in right or ("ridge" in right and "pspline" in right)
+    assert ("builds the information" in str(found)) == faulty
+    assert table[DEFAULT].notna().all()
+
+
+def test_default_r_is_what_the_formula_gives_in_r(agree):
+    formula, data = "Surv(time, status) ~ pspline(x, 3, degree = 2) + frailty(id)", clustered()
+    theirs = live.robjects.r("function(f, d) coef(coxph(as.formula(f), d))")
+    table = zf.r.compare(zf.coxph(formula, data)).table.filter(like="coef ", axis=0)
+    agree("zf.r.compare", table[DEFAULT], theirs(formula, live.to_r(data)))
+
+
 def test_it_says_when_default_r_stopped_short():
     data = zf.simulation.simulate(20, 100, rng=1)
     found = zf.r.compare(zf.coxph(zf.simulation.TRUE_MODEL, data))

@@ -1,4 +1,4 @@
-"""Hand a design to R's coxph through rpy2."""
+"""Hand a design to R's coxph."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,9 @@ import numpy as np
 
 from .._arrays import Floats
 from ..design.checked import Design
+from ..effects.shrinkage import Shrinkage
+from ..effects.spline import Spline
+from ..model.estimate import Estimate
 from . import session
 
 
@@ -14,15 +17,65 @@ from . import session
 class RFit:
     coef: Floats
     se: Floats
-    u: Floats
     theta: float
+    shrinkage: Floats  # the theta of each pspline() and ridge()
     loglik: float
     marginal: float  # NaN where R has none
-    hazard: Floats  # Breslow's, at x = 0, laid out like CoxFit.baseline_cumhaz
+    hazard: Floats  # Breslow's, at x = 0, laid out like CoxFit.baseline_cumhaz; empty with tt()
     warnings: tuple[str, ...]
 
 
-def frailty_arguments(design: Design, theta: float | None) -> dict[str, Any] | None:
+def has_sandwich(fitted: Estimate) -> bool:
+    """Whether the fit's errors are robust ones that R computes too."""
+    design = fitted.design
+    return fitted.reported.cov_type == "robust" and not (design.groupings or design.shrunk)
+
+
+def design_values(design: Design) -> dict[str, Any]:
+    """All but the terms."""
+    session.require("survival", "Comparing with R", 'In R, run install.packages("survival").')
+    return {
+        "time": design.time,
+        "status": design.status,
+        "ties": design.ties,
+        "start": design.start,
+        "cluster": None if design.cluster is None else design.cluster.codes + 1,
+        "stratum": None if design.strata is None else design.strata.codes + 1,
+        "offset": design.offset,
+        "weights": design.weights,
+    }
+
+
+def refit(fitted: Estimate, tight: bool) -> RFit:
+    """R's fit, run to convergence at the estimate's thetas, or else with all of R's defaults."""
+    design = fitted.design
+    terms = {span: {"x": design.columns[span.start : span.stop]} for span in design.terms.values()}
+    for term, strength in zip(design.shrunk, fitted.strengths, strict=True):
+        terms[term.span] |= _penalty(term.held_at(strength) if tight else term, design)
+    values = design_values(design) | {"terms": list(terms.values())}
+    if has_sandwich(fitted):
+        values["sandwich"] = design.sandwich.codes if design.sandwich else np.arange(design.n)
+    theta = (fitted.theta if design.frailty else 0.0) if tight else None
+    parts = session.call("refit.R", values, _frailty(design, theta), tight)
+    numbers: dict[str, Any] = {
+        key: next(iter(parts[key]), np.nan) for key in ("theta", "loglik", "marginal")
+    }
+    return RFit(**parts | numbers)
+
+
+def _penalty(term: Shrinkage, design: Design) -> dict[str, Any]:
+    """The arguments of R's pspline() or ridge(). To pspline(), df = 0 means AIC."""
+    rule: dict[str, Any] = {"df": term.df or 0.0, "caic": term.corrected_aic or None}
+    if term.strength is not None:
+        rule = {"theta": term.theta(term.strength)}
+    if not isinstance(term, Spline):
+        return {"ridge": rule, "scale": term.matrix.diagonal()}
+    # degree + 1 basis functions cover each point. It only sets where R's search starts.
+    degree = int(np.count_nonzero(design.columns[term.span], axis=0).max()) - 1
+    return {"pspline": rule | {"degree": degree, "nterm": len(term.span) + 1 - degree}}
+
+
+def _frailty(design: Design, theta: float | None) -> dict[str, Any] | None:
     """For R's frailty(): the design's own options, or a fixed theta. None for a plain Cox model."""
     frailty = design.frailty
     theta = frailty.theta if frailty is not None and theta is None else theta
@@ -34,26 +87,5 @@ def frailty_arguments(design: Design, theta: float | None) -> dict[str, Any] | N
         "theta": theta,
         "df": frailty.df if theta is None else None,
         "method": "aic" if theta is None and frailty.rule == "aic" else None,
-        "tdf": frailty.tail_df if frailty.distribution == "t" else None,
+        "tdf": frailty.tail_df if frailty.family.has_tail_df else None,
     }
-
-
-def refit(design: Design, theta: float | None = None) -> RFit:
-    """R's fit, run to convergence at the given theta, or else with all of R's defaults."""
-    session.require("survival", "Comparing with R", 'In R, run install.packages("survival").')
-    values = {
-        "time": design.time,
-        "status": design.status,
-        "terms": [design.columns[span.start : span.stop] for span in design.terms.values()],
-        "ties": design.ties,
-        "start": design.start,
-        "cluster": None if design.cluster is None else design.cluster.codes + 1,
-        "stratum": None if design.strata is None else design.strata.codes + 1,
-        "offset": design.offset,
-        "weights": design.weights,
-    }
-    parts = session.call("refit.R", values, frailty_arguments(design, theta), theta is not None)
-    numbers: dict[str, Any] = {
-        key: next(iter(parts[key]), np.nan) for key in ("theta", "loglik", "marginal")
-    }
-    return RFit(**parts | numbers)
