@@ -427,17 +427,22 @@ cdef class PartialLikelihood:
                 c += panel
             lo = hi
 
+    def raise_pending(self):
+        """Raise what went wrong in a pass. Only a subclass's passes can fail."""
+
     def move_to(self, const double[::1] point):
         """Evaluate at a parameter vector."""
         if point.shape[0] != self.gradient.shape[0]:
             raise ValueError("expected one value per parameter")
         with nogil:
             self.evaluate(point)
+        self.raise_pending()
 
     def refresh(self):
         """Make information exact at the point last evaluated."""
         with nogil:
             self.update_information()
+        self.raise_pending()
 
     def times(self, const double[::1] vector):
         """The information at the current point, times a parameter vector."""
@@ -447,6 +452,7 @@ cdef class PartialLikelihood:
         cdef double[::1] out = result
         with nogil:
             self.multiply(vector, out)
+        self.raise_pending()
         return result
 
     def squared_shares(self):

@@ -1,7 +1,8 @@
 """The inner loop: maximise the penalised partial likelihood at one theta.
 
 Each Newton step is exact, found by preconditioned conjugate gradients, so that no matrix of
-clusters by clusters is formed. Nothing here allocates or calls Python.
+clusters by clusters is formed. Nothing here allocates or calls Python, though a delegated
+likelihood does.
 """
 
 cimport cython
@@ -194,6 +195,11 @@ cdef class Newton:
                 return False
         return False
 
+    cdef int check(self) except -1:
+        if self.likelihood.cancelled:
+            self.likelihood.raise_pending()
+        return 0
+
     def shrink(self, const double[:, ::1] matrix not None):
         """Penalise the coefficients by beta' matrix beta / 2 from now on."""
         if matrix.shape[0] != self.p or matrix.shape[1] != self.p:
@@ -207,6 +213,7 @@ cdef class Newton:
             self.frail, self.drift = False, INFINITY
             self.evaluate()
             self.linearise(0, True)
+        self.check()
 
     def move_to(self, const double[::1] point, double theta):
         """Evaluate at the given point."""
@@ -222,6 +229,7 @@ cdef class Newton:
             self.penalty.theta, self.frail = theta, theta > 0 and self.size > self.p
             self.evaluate()
             self.objective()
+        self.check()
 
     def maximise(self, double theta, double tolerance, Py_ssize_t max_steps):
         """Improve the point until the decrement is below the tolerance; say whether it is.
@@ -232,12 +240,14 @@ cdef class Newton:
         with nogil:
             self.penalty.theta, self.frail = theta, theta > 0 and self.size > self.p
             converged = self.iterate(tolerance, max_steps)
+        self.check()
         return converged
 
     def update_information(self):
         """Make likelihood.information exact at the current point."""
         with nogil:
             self.linearise(0)
+        self.check()
 
     def solve(self, const double[::1] right, bint hold_coefficients=False):
         """The inverse of the exact penalised information times right, or None if it has none.
@@ -255,4 +265,5 @@ cdef class Newton:
             error = self.start_solving(right)
             if error > 0:
                 solved = self.finish_solving(error, 1e-18 * error)
+        self.check()
         return np.array(self.step) if solved else None

@@ -339,6 +339,19 @@ cdef class RiskSets:
             self.scan(HAZARD if hazard else SUMS)
         return np.array(self.cell).reshape(-1, 2)
 
+    def hazards(self, const double[:, :] sums):
+        """From risks summed elsewhere: what sums() gives with hazard, and what scan() returns."""
+        cdef Py_ssize_t k
+        cdef double log_risk = 0
+        if sums.shape[0] != self.n_times or sums.shape[1] != 2:
+            raise ValueError("expected two sums per event time")
+        with nogil:
+            for k in range(self.n_times):
+                self.cell[2 * k], self.cell[2 * k + 1] = sums[k, 0], sums[k, 1]
+            for k in range((self.n_times + TILE - 1) // TILE):
+                log_risk += self.to_hazard(k * TILE, min((k + 1) * TILE, self.n_times))
+        return np.array(self.cell).reshape(-1, 2), log_risk
+
     def accumulate(self, const double[:, :] increments):
         """(rows,): increments, laid out like sums(), added over each row's time at risk."""
         cdef Py_ssize_t k, lane

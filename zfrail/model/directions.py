@@ -6,6 +6,7 @@ A direction is a vector like `engine.point`. Rows are in the timeline's order, w
 import numpy as np
 
 from .._arrays import Floats
+from ..effects.drift import factors
 from ..errors import DataError
 from .engine import Engine
 from .scans import Scans
@@ -22,25 +23,36 @@ class Directions:
 
     def rows(self, vector: Floats) -> tuple[Floats, Floats]:
         """Each row's score residual along a direction, and its information times the direction."""
-        scans, values = self.scans, self.engine.expand(vector)
-        information = scans.information(values)
-        return scans.events * scans.centred_events(values) - information, information
+        scans, (centred, information) = self.scans, np.zeros((2, len(self.martingale)))
+        for values, shape in self.engine.expand_in_time(vector):
+            centred += scans.centred_events(values, shape)
+            information += scans.information(values, shape)
+        return scans.events * centred - information, information
 
     def means(self, vector: Floats) -> Floats:
         """Minus the derivative of `hazard` along a direction."""
-        scans = self.scans
-        dying, staying = scans.sets.sums(scans.risk * self.engine.expand(vector)).T
-        return scans.curvature[0] * staying + scans.curvature[1] * dying
+        scans, found = self.scans, np.zeros(len(self.hazard))
+        for values, shape in self.engine.expand_in_time(vector):
+            dying, staying = scans.sets.sums(scans.risk * values).T
+            part = scans.curvature[0] * staying + scans.curvature[1] * dying
+            found += part if shape is None else part * shape
+        return found
 
     def transposed(self, by_time: Floats) -> Floats:
         """The vector whose product with any direction is by_time @ means(direction)."""
         scans = self.scans
-        shares = scans.sets.accumulate((scans.curvature[[1, 0]] * by_time).T)
-        return self.engine.project(scans.risk * shares)
+
+        def rows(shape: Floats | None) -> Floats:
+            weights = by_time if shape is None else by_time * shape
+            return scans.risk * scans.sets.accumulate((scans.curvature[[1, 0]] * weights).T)
+
+        return self.engine.project_in_time(rows)
 
     def new_row(self, columns: Floats) -> Floats:
         """A new row's covariates in the engine's units: one column, or one for each event time."""
-        return ((columns - self.engine.centre) / self.engine.scale)[:, None]
+        engine, drifts = self.engine, self.engine.design.drifts
+        values = ((columns - engine.centre) / engine.scale)[:, None]
+        return values * factors(drifts, engine.p, engine.timeline.times) if drifts else values
 
 
 def directions_of(engine: Engine) -> Directions:

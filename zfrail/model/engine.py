@@ -1,5 +1,6 @@
 """The kernels, set up for one design."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from functools import cached_property
 from typing import NamedTuple
@@ -14,8 +15,12 @@ from .._ext.penalty import Penalty
 from .._ext.risksets import RiskSets
 from ..design.checked import Design
 from ..design.timeline import Timeline, take
+from ..effects.drift import factors
 from ..effects.frailty import NO_FRAILTY
-from ..errors import FormulaError
+from ..errors import OptionError
+from .drifting.layout import Layout
+from .drifting.likelihood import DriftingLikelihood
+from .drifting.sets import DriftingSets
 
 # The squared distance from the optimum, in standard errors, that counts as converged.
 TOLERANCE = 1e-18
@@ -49,8 +54,6 @@ class Engine:
     def __init__(
         self, design: Design, timeline: Timeline, threads: int = 1, ties: str | None = None
     ) -> None:
-        if design.drifts:
-            raise FormulaError(f"{design.drifts[0].label} is not supported.")
         rows, n_times = timeline.rows, len(timeline.times)
         self.design, self.timeline = design, timeline
         self.p = len(design.columns)
@@ -79,11 +82,11 @@ class Engine:
         joined[:-1] = timeline.time_strata[1:] == timeline.time_strata[:-1]
         steps = timeline.events if (ties or design.ties) == "efron" else np.ones(n_times, np.intc)
         lanes = _lanes(len(rows), self.n_clusters + sum(term.size for term in design.random))
-        self.sets = RiskSets(timeline.slot, self.event_weight, steps, joined, timeline.first, lanes)
-        self.sets.threads = min(threads, lanes)
-        self.likelihood = PartialLikelihood(
-            self.sets, self.columns, self.cluster, self.n_clusters, self.offset, self.weight
-        )
+        sets = RiskSets(timeline.slot, self.event_weight, steps, joined, timeline.first, lanes)
+        sets.threads = min(threads, lanes)
+        self.changing = np.zeros(self.p, bool)
+        self.sets: RiskSets | DriftingSets = self._drifting(sets) if design.drifts else sets
+        self.likelihood = self.likelihood_with(self.cluster, self.n_clusters)
         self.family = NO_FRAILTY if design.frailty is None else design.frailty.prior(0.0)
         self.penalty = Penalty(self.family.name, self.n_clusters, self.family.tail_df)
         self.newton = Newton(self.likelihood, self.penalty)
@@ -101,6 +104,36 @@ class Engine:
         self.newton.find_aliases()
         self.null_loglik = self.likelihood.value
         self.aliased: Flags = np.asarray(self.newton.preconditioner.aliased).view(bool)
+
+    def _drifting(self, sets: RiskSets) -> DriftingSets:
+        for drift in self.design.drifts:
+            if not len(drift.times):
+                raise OptionError(f"{drift.label} is not supported.")
+            self.changing[drift.span] = True
+        self.shapes = factors(self.design.drifts, self.p, self.timeline.times)
+        size = np.abs(self.shapes).max(axis=1)
+        size[size == 0] = 1
+        self.shapes /= size[:, None]
+        self.scale = self.scale * size
+        x, f = self.columns[self.changing], self.shapes[self.changing]
+        weight = self.weight if len(self.weight) else np.ones(sets.n_rows)
+        return DriftingSets(Layout(sets, self.timeline, x, f), weight, self.n_clusters > 0)
+
+    def likelihood_with(
+        self, codes: Ints, n_effects: int, loading: Floats | None = None
+    ) -> PartialLikelihood:
+        """A likelihood of these rows and columns, with the effects that the arguments describe."""
+        arguments = self.columns, codes, n_effects, self.offset, self.weight, loading
+        if isinstance(self.sets, RiskSets):
+            return PartialLikelihood(self.sets, *arguments)
+        likelihood = DriftingLikelihood(self.sets.fixed, *arguments)
+        likelihood.attach(self.sets, self.columns, self.changing)
+        return likelihood
+
+    @cached_property
+    def shapes(self) -> Floats:
+        """(columns, event times): what tt() multiplies each column by, scaled into [-1, 1]."""
+        return np.broadcast_to(1.0, (self.p, self.sets.n_times))
 
     @cached_property
     def dies(self) -> Flags:
@@ -139,14 +172,37 @@ class Engine:
         self.newton.move_to(np.concatenate([self.scaled(hint.beta), hint.u]), hint.theta)
 
     def project(self, rows: Floats) -> Floats:
-        """The transposed design, effects included, times a value for each row."""
+        """The transposed design, effects included, times a value for each row; NaN for tt()."""
         clusters = np.bincount(self.cluster, rows, self.n_clusters) if self.n_clusters else ()
-        return np.concatenate([np.einsum("cj,j->c", self.columns, rows), clusters])
+        own = np.where(self.changing, np.nan, np.einsum("cj,j->c", self.columns, rows))
+        return np.concatenate([own, clusters])
 
     def expand(self, vector: Floats) -> Floats:
-        """The design, effects included, times a vector like `point`."""
+        """The design, effects included, times a vector like `point` that leaves tt() out."""
+        if vector[: self.p][self.changing].any():
+            raise OptionError(f"This is not available beside {self.design.drifts[0].label}.")
         rows = np.einsum("c,cj->j", vector[: self.p], self.columns)
         return rows + vector[self.p :][self.cluster] if self.n_clusters else rows
+
+    def project_in_time(self, rows: Callable[[Floats | None], Floats]) -> Floats:
+        """`project` with tt(): rows(shape) gives the values for the columns of that shape."""
+        found = self.project(rows(None))
+        for drift in self.design.drifts:
+            own = rows(self.shapes[drift.span.start])
+            found[drift.span] = np.einsum("cj,j->c", self.columns[drift.span], own)
+        return found
+
+    def expand_in_time(self, vector: Floats) -> Iterator[tuple[Floats, Floats | None]]:
+        """`expand` with tt(), as a sum of row values times a shape. None is the constant shape."""
+        constant = vector.copy()
+        constant[: self.p][self.changing] = 0
+        yield self.expand(constant), None
+        for drift in self.design.drifts:
+            values = np.einsum("c,cj->j", vector[drift.span], self.columns[drift.span])
+            yield values, self.shapes[drift.span.start]
+
+    def shape_of(self, column: int) -> Floats | None:
+        return self.shapes[column] if self.changing[column] else None
 
     def solve(self, right: Floats) -> Floats | None:
         """The inverse of the exact penalised information times `right`, if it has one."""

@@ -4,45 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats, Ints, sum_by
-from .._ext.intervals import IntervalSums
-from .._ext.likelihood import PartialLikelihood
+from .._arrays import Floats
 from ..effects.quadrature import LARGEST_LOG
+from .drifting.sets import DriftingSets
 from .engine import Engine
+from .segments import Segments
 
 # With fewer clusters, finding the equal counts costs more than it saves.
 _WORTH_COUNTING = 100
-
-
-class _Segments:
-    """Stretches of event times over which one cluster's risk sum does not change.
-
-    Every row's last event time is a segment of its own, since Efron's terms treat the dying apart.
-    """
-
-    def __init__(self, engine: Engine, first: Ints) -> None:
-        timeline, stride = engine.timeline, engine.sets.n_times + 1
-        base, last = engine.cluster.astype(np.int64) * stride, timeline.slot >> 1
-        edges = np.concatenate([base + first, base + last, base + last + 1])
-        keys, found = np.unique(edges, return_inverse=True)
-        entry, self.final, leaving = found.astype(np.intc).reshape(3, -1)
-        self.cluster, self.opening = keys // stride, (keys % stride).astype(np.intc)
-        closing = self.opening.copy()
-        inside = np.flatnonzero(self.cluster[1:] == self.cluster[:-1])
-        closing[inside] = self.opening[inside + 1]
-        self.rows = IntervalSums(entry, np.where(engine.dies, self.final, leaving), len(keys))
-        self.times = IntervalSums(self.opening, closing, stride - 1)
-        self.engine = engine
-
-    def squared_shares(self) -> Floats:
-        engine = self.engine
-        risk, curvature = np.asarray(engine.likelihood.risk), engine.sets.curvatures()
-        staying = self.rows.cover(risk)
-        dying = np.bincount(self.final, risk * engine.dies, len(staying))
-        at = np.minimum(self.opening, engine.sets.n_times - 1)
-        squares = staying * self.times.totals(curvature[0]) * staying
-        squares += dying * (2 * curvature[1, at] * staying + curvature[2, at] * dying)
-        return sum_by(self.cluster, squares, engine.n_clusters)
 
 
 class ClusterInformation:
@@ -76,12 +45,22 @@ class ClusterInformation:
         return distinct, counts.astype(float)
 
     @cached_property
-    def _source(self) -> PartialLikelihood | _Segments:
-        first = self.engine.timeline.first
-        return self.engine.likelihood if first is None else _Segments(self.engine, first)
+    def _segments(self) -> Segments | None:
+        engine, timeline = self.engine, self.engine.timeline
+        if timeline.first is None:
+            return None
+        return Segments(engine.cluster, engine.n_clusters, timeline.first, timeline.slot)
+
+    def _squared_shares(self) -> Floats:
+        engine, sets = self.engine, self.engine.sets
+        if isinstance(sets, DriftingSets):
+            return sets.squared_shares(engine.cluster, engine.n_clusters)
+        if self._segments is None:
+            return engine.likelihood.squared_shares()
+        return self._segments.squared_shares(np.asarray(engine.likelihood.risk), sets.curvatures())
 
     def diagonal(self) -> Floats:
-        return np.maximum(self.engine.cluster_expected - self._source.squared_shares(), 0)
+        return np.maximum(self.engine.cluster_expected - self._squared_shares(), 0)
 
     def matrix(self) -> Floats:
         engine = self.engine

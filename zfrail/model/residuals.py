@@ -47,11 +47,11 @@ def column_residuals(estimate: Estimate, kind: str) -> Floats:
     """(rows, columns); for the Schoenfeld kinds, (events, columns)."""
     design, engine = estimate.design, estimate.engine()
     scans, result = Scans(engine), np.empty((engine.p, design.n))
-    for out, column, scale in zip(result, engine.columns, engine.scale, strict=True):
-        values = scans.centred_events(column)
+    for at, (out, column) in enumerate(zip(result, engine.columns, strict=True)):
+        values = scans.centred_events(column, engine.shape_of(at))
         if kind in ("score", "dfbeta"):
-            values -= engine.per_unit_weight(scans.information(column))
-        out[:] = engine.unsort(scale * values)
+            values -= engine.per_unit_weight(scans.information(column, engine.shape_of(at)))
+        out[:] = engine.unsort(engine.scale[at] * values)
     if kind == "score":
         return result.T
     if kind == "schoenfeld":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats
-from ..errors import DataError
+from ..errors import DataError, OptionError
 from .engine import Engine
 
 
@@ -18,11 +18,13 @@ class Scans:
         self.curvature = self.sets.curvatures()
         self.events = engine.dies * (engine.weight if len(engine.weight) else 1.0)
 
-    def centred_events(self, values: Floats) -> Floats:
-        """Each event's value less the mean of its risk set; zero for censored rows."""
+    def centred_events(self, values: Floats, by_time: Floats | None = None) -> Floats:
+        """Each event's value less the mean of its risk set, times by_time; zero if censored."""
         means = (self.hazard * self.sets.sums(self.risk * values)).sum(axis=1)
         means /= self.engine.event_weight
-        return self.engine.dies * (values - means[self.engine.timeline.slot >> 1])
+        last = self.engine.timeline.slot >> 1
+        centred = self.engine.dies * (values - means[last])
+        return centred if by_time is None else centred * by_time[last]
 
     def information(self, values: Floats, by_time: Floats | None = None) -> Floats:
         """A with v'A = the sum over events of by_time times the risk set's cov(v, values)."""
@@ -34,7 +36,18 @@ class Scans:
         return self.risk * (leading * values - self.sets.accumulate(cross * by_time[:, None]))
 
     def project(self, rows: Floats) -> Floats:
+        if drifts := self.engine.design.drifts:
+            raise OptionError(f"This test is not available beside {drifts[0].label}.")
         return self.engine.project(rows)
+
+    def cross(self, values: Floats, by_time: Floats | None = None) -> Floats:
+        """The information between every parameter, tt() included, and values * by_time."""
+
+        def rows(shape: Floats | None) -> Floats:
+            both = by_time if shape is None else shape if by_time is None else shape * by_time
+            return self.information(values, both)
+
+        return self.engine.project_in_time(rows)
 
     def efficient(self, own: Floats, cross: Floats) -> Floats:
         """The variance of some scores, less what estimating the coefficients and frailties takes.

@@ -1,0 +1,6 @@
+from .._arrays import Floats
+from .likelihood import PartialLikelihood
+
+class DelegatedLikelihood(PartialLikelihood):
+    def combined(self, vector: Floats, with_offset: bool = ...) -> Floats: ...
+    def projected(self, values: Floats) -> Floats: ...

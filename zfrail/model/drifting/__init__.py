@@ -1,0 +1,1 @@
+"""The partial likelihood and its risk sets, when some effects change with time."""
