@@ -1,13 +1,17 @@
 """The two ways to fit a model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from .. import coarse
 from ..design.build import from_arrays, from_formula
 from ..design.checked import Design
 from ..design.rows import Options
+from ..design.tied import heavy_ties_note
 from ..effects.frailty import frailty_options
 from ..errors import OptionError, warn
+from ..model.estimate import Estimate
 from ..model.solving import estimate
 from ..model.standard_errors import with_standard_errors
 from .result import CoxFit
@@ -45,6 +49,8 @@ def coxph(
         As in R, for example ``"Surv(time, status) ~ age + strata(sex) + frailty(centre)"``.
         ``frailty`` takes ``distribution`` ("gamma", "gaussian" or "t"), ``theta``, ``df`` and
         ``sparse``. Multilevel terms are written ``(1 | hospital/ward)`` or ``(1 + x | centre)``.
+        The response may also be ``Surv(left, right, type="interval2")`` or
+        ``Surv(time, status, type="left")``.
     data : pandas, Polars or Arrow table
         Rows with a missing value in a variable of the model are dropped, with a warning.
     ties : {"efron", "breslow", "grouped"}
@@ -55,7 +61,8 @@ def coxph(
         The kind of standard error. The default is "robust" with ``cluster(id)`` or with weights
         that are not whole numbers, and else "model". "adjusted" is for few or small clusters.
     baseline : {"weibull", "spline"}, optional
-        Fit a smooth baseline hazard, by the marginal likelihood.
+        Fit a smooth baseline hazard, by the marginal likelihood. "spline" is the default for
+        interval-censored and left-censored times.
     theta : dict, optional
         Fixes the variance of some multilevel groups, or the covariance matrix of one with slopes.
     kinship : dict, optional
@@ -133,7 +140,13 @@ def coxph_arrays(
 
 
 def _fit(design: Design) -> CoxFit:
-    fitted = with_standard_errors(estimate(design))
+    fitted: Estimate
+    if design.coarse is None:
+        fitted = with_standard_errors(estimate(design))
+        if note := heavy_ties_note(design, fitted.timeline):
+            fitted = replace(fitted, notes=fitted.notes + note)
+    else:
+        fitted = coarse.fit(design)
     for message, category in fitted.cautions:
         warn(message, category)
     return CoxFit(fitted)

@@ -1,0 +1,138 @@
+"""Bands for the survival curves of new rows."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats, Ints, blocks
+from ..design.newdata import NewRows
+from .baseline import split_rows
+from .estimate import CoarseEstimate
+from .intercept import cluster_of, frailty_of
+from .likelihood import ENTRY, LEFT, RIGHT
+
+# For derivatives of the marginal hazard, whose own error is about 1e-9.
+_NUDGE = 1e-3
+# A hazard outside these has run off, because nobody or everybody failed. Its error is then vast
+# on the log scale and means nothing, so the band closes, as a Kaplan-Meier band does.
+_NEGLIGIBLE, _CERTAIN = 1e-8, 18.0
+
+
+def _known(estimate: CoarseEstimate, rows: NewRows) -> Ints:
+    """Each row's cluster, or -1 if its frailty is to be averaged over or is zero."""
+    cluster = estimate.as_clustered(rows).cluster
+    return np.full(len(rows.index), -1) if cluster is None or estimate.theta == 0 else cluster
+
+
+def _by_stratum(estimate: CoarseEstimate, rows: NewRows) -> list[tuple[int, Ints]]:
+    """The complete rows of each stratum that has any."""
+    at = np.flatnonzero(rows.complete)
+    parts = split_rows(
+        None if rows.strata is None else rows.strata[at], len(estimate.baseline.bases)
+    )
+    return [(code, at[part]) for code, part in enumerate(parts) if len(at[part])]
+
+
+def _conditional(estimate: CoarseEstimate, rows: NewRows, times: Floats) -> Floats:
+    """The log hazard at each row's fitted frailty, or at zero."""
+    ratio = estimate.hazard.log_ratio(rows.columns, rows.offset)
+    ratio += np.append(estimate.u, 0)[_known(estimate, rows)]
+    result = np.full((len(ratio), len(times)), np.nan)
+    for code, own in _by_stratum(estimate, rows):
+        strata = None if rows.strata is None else np.array([code])
+        result[own] = ratio[own, None] + estimate.hazard.log_at(times[None], strata)
+    return result
+
+
+def _averaged(estimate: CoarseEstimate, log_hazard: Floats, nudge: float = 0.0) -> Floats:
+    frailty = frailty_of(estimate.design)
+    assert frailty is not None
+    with np.errstate(invalid="ignore"):
+        hazard = frailty.prior(estimate.theta * math.exp(nudge)).marginal_cumhaz(log_hazard)
+    return np.where(log_hazard == np.inf, np.inf, hazard)
+
+
+def mode_gradients(estimate: CoarseEstimate, clusters: Ints) -> Floats:
+    """(parameters, clusters): how each of these clusters' fitted u moves with the parameters."""
+    likelihood, rows, cluster = (
+        estimate.likelihood(),
+        estimate.row_hazards(),
+        cluster_of(estimate.design),
+    )
+    assert cluster is not None
+    frailty, w = np.exp(estimate.row_frailty()), rows.weight
+    before, survived = rows.before * frailty, rows.survived * frailty
+    gap = np.clip(rows.gap * frailty, 1e-100, 700)
+    slope = np.where(rows.exact, 1, gap / np.expm1(gap))
+    bend, odds = np.where(rows.exact, 0, slope * (slope + gap - 1)), (before + survived) / gap
+    on_points = np.empty((len(w), 3))
+    on_points[:, ENTRY], on_points[:, RIGHT] = before, -bend * (1 + odds)
+    on_points[:, LEFT] = bend * odds - before - survived
+    place = np.full(len(cluster), -1)
+    place[clusters] = np.arange(len(clusters))
+    order = likelihood.order
+    on_points, on_x = (w[:, None] * on_points)[order], (-w * (survived + bend))[order]
+    result = likelihood.gradients(on_points, on_x, place[cluster.codes][order], len(clusters))
+    # At the mode, the penalty's slope equals the rows', and it is proportional to 1 / theta.
+    result[-1] = np.bincount(cluster.codes, w * (slope - survived), len(cluster))[clusters]
+    return result * estimate.u_variance[clusters]
+
+
+def log_hazard_error(estimate: CoarseEstimate, rows: NewRows, times: Floats) -> Floats:
+    """By the delta method. A known cluster adds the uncertainty of its own frailty."""
+    baseline, covariance, p = estimate.baseline, estimate.covariance, len(estimate.beta)
+    known, variance = _known(estimate, rows), np.full((len(rows.index), len(times)), np.nan)
+    with_theta = np.zeros_like(variance)
+    clusters = np.unique(known[known >= 0])
+    moves = mode_gradients(estimate, clusters) if len(clusters) else None
+    for code, members in _by_stratum(estimate, rows):
+        points, table = baseline.locate(
+            np.minimum(times, 1e300)[None], None if rows.strata is None else np.array([code])
+        )
+        by_time = np.zeros((len(covariance), len(times)))
+        by_time[p:-1, points[0] >= 0] = table[points[points >= 0]].toarray().T
+        baseline.pull_back(by_time[p:-1])
+        spread = covariance @ by_time
+        for part in blocks(len(members), (1 << 20) // len(covariance)):
+            own = members[part]
+            by_row = np.zeros((len(covariance), len(own)))
+            by_row[:p] = (rows.columns[:, own] - estimate.hazard.centre[:, None]) / estimate.scale[
+                :, None
+            ]
+            if moves is not None:
+                seen = known[own] >= 0
+                by_row[:, seen] += moves[:, np.searchsorted(clusters, known[own][seen])]
+            moved = covariance @ by_row
+            alone = np.sum(by_row * moved, axis=0) + np.append(estimate.u_variance, 0)[known[own]]
+            variance[own] = (
+                alone[:, None] + 2 * by_row.T @ spread + np.sum(by_time * spread, axis=0)
+            )
+            with_theta[own] = moved[-1][:, None] + spread[-1]
+    log_hazard = _conditional(estimate, rows, times)
+    if estimate.theta > 0 and np.any(unknown := known < 0):
+
+        def slope(along_hazard: float, along_theta: float) -> Floats:
+            ends = [
+                _averaged(estimate, log_hazard[unknown] + h * along_hazard, h * along_theta)
+                for h in (_NUDGE, -_NUDGE)
+            ]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return np.log(ends[0] / ends[1]) / (2 * _NUDGE)
+
+        a, b = slope(1, 0), slope(0, 1)
+        variance[unknown] = (
+            a**2 * variance[unknown] + 2 * a * b * with_theta[unknown] + b**2 * covariance[-1, -1]
+        )
+    return np.where(np.isinf(log_hazard), 0, np.sqrt(np.maximum(variance, 0)))
+
+
+def survival_band(
+    estimate: CoarseEstimate, rows: NewRows, times: Floats, quantile: float
+) -> tuple[Floats, Floats, Floats]:
+    """Survival, and its limits from a normal approximation to the log cumulative hazard."""
+    hazard = estimate.averaged_cumhaz(rows, _conditional(estimate, rows, times))
+    error = log_hazard_error(estimate, rows, times)
+    error[((hazard < _NEGLIGIBLE) | (hazard > _CERTAIN)) & (error > 100)] = 0
+    factor = np.exp(np.minimum(quantile * error, 300))
+    with np.errstate(over="ignore"):
+        return np.exp(-hazard), np.exp(-hazard * factor), np.exp(-hazard / factor)
