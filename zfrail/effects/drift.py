@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Frozen, sum_by
+from .._arrays import Flags, Floats, Frozen, sum_by
 from .._text import plural
 from ..errors import DataError, FormulaError
 from ..formula.expressions import CONSTANTS, Evaluator
@@ -110,3 +110,15 @@ def typical_factors(drifts: Sequence[Drift], columns: int) -> Floats:
     for drift in drifts:
         found[drift.span] = drift.typical
     return found
+
+
+def changing_columns(drifts: Sequence[Drift], columns: int) -> Flags:
+    found = np.zeros(columns, bool)
+    for drift in drifts:
+        found[drift.span] = True
+    return found
+
+
+def centred_drifts(drifts: Sequence[Drift]) -> tuple[Drift, ...]:
+    """Each function less its mean over the events."""
+    return tuple(replace(one, values=one.values - one.typical, typical=0.0) for one in drifts)
