@@ -8,7 +8,9 @@ import pandas as pd
 from .._options import probability
 from .._text import Printable
 from ..model import inference
+from ..model.drifting.concordance import drifting_concordance
 from ..model.estimate import Estimate
+from ..model.prediction import require_one_predictor
 from ..model.summary import Summary
 from .checks import Checks
 from .predictions import Predictions
@@ -97,13 +99,16 @@ class CoxFit(Variances, Predictions, Checks, Printable):
 
     @property
     def linear_predictor(self) -> pd.Series:
-        """x beta + u + offset, not centred."""
+        """x beta + u + offset, not centred. With tt() there is none."""
+        require_one_predictor(self._estimate)
         return pd.Series(self._estimate.linear_predictor(), self._estimate.design.index, name="lp")
 
     @property
     def concordance(self) -> float:
         """Harrell's C within strata. As in R it uses the fitted frailties, so it flatters."""
         fitted = self._estimate
+        if fitted.design.drifts:
+            return drifting_concordance(fitted)
         return inference.concordance(
             fitted.timeline, fitted.linear_predictor(), fitted.design.weights
         )

@@ -66,7 +66,15 @@ def from_formula(text: str, data: Any, weights: Any, options: Options) -> Design
         **checked_fields(given, formula.frailty, index, notes + dropped, options),
     )
     check_identifiable(design)
-    return _with_group_notes(design)
+    return _with_group_notes(_with_drifts_learnt(design))
+
+
+def _with_drifts_learnt(design: Design) -> Design:
+    if not design.drifts or design.coarse is not None:
+        return design
+    weights = None if design.weights is None else design.weights[design.status]
+    times = design.time[design.status]
+    return replace(design, drifts=tuple(drift.learnt(times, weights) for drift in design.drifts))
 
 
 def _warned(told: list[str], new: list[str]) -> tuple[str, ...]:

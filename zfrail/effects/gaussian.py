@@ -7,8 +7,11 @@ import numpy as np
 from .._arrays import Floats, blocks, product
 from .._threads import thread_map
 from .family import Family
-from .quadrature import CELLS, Grid
+from .quadrature import CELLS, LARGEST_LOG, Grid
 from .solver import Choice, Clusters, Solver
+
+# Up to this many variances, a table for each is cheaper than an integral for every value.
+_FEW_VARIANCES = 8
 
 
 class Gaussian(Family):
@@ -39,7 +42,7 @@ class Gaussian(Family):
     def own_rule(cls, solver: Solver) -> Choice:
         # theta = (sum u^2 + sum var u) / G is the same as theta * df = sum u^2.
         def measure(theta: float) -> float:
-            return solver.frailty_df(theta) / (2 * solver.clusters.penalty) - 1
+            return solver.explained(theta) / (2 * solver.clusters.penalty) - 1
 
         return solver.from_boundary(measure, solver.df_per_theta)
 
@@ -58,3 +61,17 @@ def log_mean_survival(hazard: Floats, variance: Floats) -> Floats:
 
     thread_map(integrate, blocks(len(varying), CELLS // 128))
     return result
+
+
+def averaged_cumhaz(log_hazard: Floats, variance: Floats) -> Floats:
+    """(rows, times): -log E exp(-hazard e^u), where u has a variance for each row."""
+    distinct, which = np.unique(variance, return_inverse=True)
+    with np.errstate(over="ignore"):
+        hazard = np.exp(log_hazard)
+    if len(distinct) > _FEW_VARIANCES:
+        finite = np.nan_to_num(np.minimum(hazard, math.exp(LARGEST_LOG)))
+        averaged = np.where(np.isnan(hazard), np.nan, -log_mean_survival(finite.T, variance).T)
+        return np.where(variance[:, None] > 0, averaged, hazard)
+    for at in np.flatnonzero(distinct > 0):
+        hazard[which == at] = Gaussian(distinct[at]).marginal_cumhaz(log_hazard[which == at])
+    return hazard

@@ -58,6 +58,11 @@ class RandomTerm(Frozen):
         return not len(self.slopes)
 
     @property
+    def written(self) -> list[str]:
+        """The left side of its bar."""
+        return [str(int(self.has_intercept)), *self.columns[self.has_intercept :]]
+
+    @property
     def size(self) -> int:
         return len(self.columns) * len(self.labels)
 

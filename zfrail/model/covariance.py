@@ -36,6 +36,8 @@ class Covariance:
     reduced: tuple[Floats, Floats] | None = None
     # Where the sparse errors were replaced: each variance's share in the directions that failed.
     blame: Floats | None = None
+    # What Gray's definition has taken from `frailty_df` for the penalty on the coefficients.
+    yielded_df: float = 0.0
 
 
 def inverse_of(matrix: Floats, magnitude: Floats) -> Floats:
@@ -87,6 +89,12 @@ class Blocks:
             return None
         left = self.own - product(eliminated, self.cross.T)
         return left, left - product(eliminated * penalty, eliminated.T)
+
+    def yielded_df(self, matrix: Floats) -> float:
+        """The effects' share of the df that the penalty on the coefficients takes away."""
+        if self.shrinkage is None:
+            return 0.0
+        return float(np.vdot(self.shrinkage, matrix - self.inverse()))
 
     def blame(self, sparse: Floats, exact: Floats) -> Floats:
         """One failed direction inflates every variance, so ask which columns make it up."""
@@ -148,6 +156,7 @@ class Variances:
 
         coupling = matrix @ eliminated
         added = (coupling * eliminated).sum(axis=0)
+        yielded = blocks.yielded_df(matrix)
         if self.sparse:
             wald = product(u, u / (base + added))
         else:
@@ -156,11 +165,12 @@ class Variances:
             matrix,
             blocks.unpenalised(matrix, coupling, penalty),
             base + added,
-            float(df - product(penalty, added)),
+            float(df - product(penalty, added)) - yielded,
             float(wald),
             inflation,
             blocks.reduced(eliminated, penalty),
             blame,
+            yielded,
         )
 
     def _exact_elimination(self) -> Floats | None:

@@ -10,6 +10,7 @@ from ..design.checked import Design
 from ..design.columns import Groups
 from ..design.newdata import NewRows
 from ..design.timeline import Timeline
+from ..effects.drift import typical_factors
 from ..effects.family import Family
 from ..effects.frailty import NO_FRAILTY
 from ..effects.multilevel import INTERCEPT, Component
@@ -155,9 +156,13 @@ class Estimate(Frozen):
         return sum(self.term_df().values()) + self.frailty_df
 
     def fixed_predictor(self) -> Floats:
-        """x beta + offset. Summed by column, so that equal rows get equal bits."""
+        """x beta + offset, with a changing effect at its mean over the events.
+
+        Summed by column, so that equal rows get equal bits.
+        """
         predictor = np.zeros(self.design.n)
-        for coefficient, column in zip(self.beta, self.design.columns, strict=True):
+        typical = self.beta * typical_factors(self.design.drifts, len(self.beta))
+        for coefficient, column in zip(typical, self.design.columns, strict=True):
             predictor += coefficient * column
         return predictor if self.design.offset is None else predictor + self.design.offset
 

@@ -63,11 +63,15 @@ class ClusterInformation:
         return np.maximum(self.engine.cluster_expected - self._squared_shares(), 0)
 
     def matrix(self) -> Floats:
-        engine = self.engine
-        block, unit = np.empty((engine.n_clusters,) * 2), np.zeros(len(engine.point))
-        for at, row in enumerate(block, engine.p):
-            engine.check_cancelled()
-            unit[at] = 1
-            row[:] = engine.likelihood.times(unit)[engine.p :]
-            unit[at] = 0
-        return (block + block.T) / 2
+        return effects_block(self.engine, self.engine.n_clusters)
+
+
+def effects_block(engine: Engine, size: int) -> Floats:
+    """The information of the likelihood's `size` effects, by one product for each."""
+    block, unit = np.empty((size, size)), np.zeros(engine.p + size)
+    for at, row in enumerate(block, engine.p):
+        engine.check_cancelled()
+        unit[at] = 1
+        row[:] = engine.likelihood.times(unit)[engine.p :]
+        unit[at] = 0
+    return (block + block.T) / 2

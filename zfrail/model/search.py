@@ -86,6 +86,10 @@ class Search:
     def frailty_df(self, theta: float) -> float:
         return self.variances.at(theta).frailty_df
 
+    def explained(self, theta: float) -> float:
+        found = self.variances.at(theta)
+        return found.frailty_df + found.yielded_df
+
     def df_per_theta(self) -> float:
         return self.variances.df_per_theta()
 

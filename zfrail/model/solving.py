@@ -16,12 +16,16 @@ from . import cautions as say
 from .covariance import Covariance
 from .engine import Engine, Hint
 from .estimate import Caution, Estimate
+from .multilevel.engine import MultilevelEngine
+from .multilevel.fitter import MultilevelFitter
 from .separation import all_of_factors, explain_unbounded
 from .shared import SharedFitter
 from .smoothing import Smoothing
 
 # Smaller fits end too soon to need threads or interrupting.
 _LONG_FIT = 100_000
+# A pass over the rows fills about this many columns of the effects' information.
+_EFFECTS_PER_PASS = 50
 # A variance this far above the inverse of its column's information belongs to an infinite estimate.
 _UNBOUNDED_VARIANCE = 1e9
 
@@ -37,18 +41,18 @@ def estimate(
     design: Design, hint: Hint | None = None, timeline: Timeline | None = None
 ) -> Estimate:
     """Fit the design. Nothing is warned of here; see `cautions`."""
-    if design.random:
-        raise DataError("Multilevel terms are not supported.")
+    kind = MultilevelEngine if design.random else Engine
     exact = design.cluster is not None and not design.sparse
     passes = len(design.columns) + 1 + (len(design.cluster or ()) if exact else 0)
+    passes += sum(term.size for term in design.random) // _EFFECTS_PER_PASS
     if design.n * passes < _LONG_FIT:
-        return _solve(Engine(design, timeline or build_timeline(design)), hint)
+        return _solve(kind(design, timeline or build_timeline(design)), hint)
 
     engines: list[Engine] = []
     threads, cancelled = thread_count(), threading.Event()
 
     def task() -> Estimate:
-        engines.append(Engine(design, timeline or build_timeline(design, threads), threads))
+        engines.append(kind(design, timeline or build_timeline(design, threads), threads))
         if cancelled.is_set():
             cancel()
         return _solve(engines[0], hint)
@@ -66,7 +70,11 @@ def _solve(engine: Engine, hint: Hint | None) -> Estimate:
     if not math.isfinite(engine.null_loglik):
         raise DataError("The offsets or weights span too wide a range to compute with.")
     smoothing = Smoothing(engine, hint.strengths if hint else ()) if design.shrunk else None
-    fitter: Fitter = SharedFitter(engine, hint)
+    fitter: Fitter = (
+        MultilevelFitter(engine, hint)
+        if isinstance(engine, MultilevelEngine)
+        else SharedFitter(engine, hint)
+    )
     covariance, tuned = (fitter.fit(), True) if smoothing is None else smoothing.run(fitter.fit)
 
     cov, unpenalised = (_placed(engine, v) for v in (covariance.matrix, covariance.unpenalised))

@@ -1,0 +1,6 @@
+from .._arrays import Floats, Ints
+from .likelihood import PartialLikelihood
+
+class EffectsInformation:
+    def __init__(self, likelihood: PartialLikelihood, leaving: Ints) -> None: ...
+    def fill(self, out: Floats) -> None: ...
