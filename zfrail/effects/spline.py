@@ -13,6 +13,7 @@ from .shrinkage import Shrinkage, SummaryRow
 
 # R's default: enough intervals that the penalty, and not the basis, sets the smoothness.
 _INTERVALS_PER_DF, _INTERVALS_FOR_AIC = 2.5, 15
+_LEAST_INTERVALS = 3
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class SplineBasis:
             return None
         # The centres combine the basis into a line in x, which keeps distinct values apart.
         centres = self.knots[1 : self.width + 1] + (self.knots[self.degree] - self.knots[0])
-        distinct = len(np.unique(np.arange(1.0, self.width + 1) @ columns))
+        distinct = len(np.unique(sum(at * column for at, column in enumerate(columns, 1))))
         if distinct < 3 or (self.df is not None and self.df >= distinct - 1):
             wanted = "any curve" if self.df is None else f"df = {self.df:g}"
             raise DataError(
@@ -89,12 +90,6 @@ class SplineBasis:
         )
 
 
-def _whole(name: str, value: Any, least: int) -> int:
-    if (number := round(non_negative(name, value))) < least:
-        raise OptionError(f"{name} of pspline() must be at least {least}, not {value:g}.")
-    return number
-
-
 def learn_spline(
     x: Floats,
     df: Any = None,
@@ -104,6 +99,7 @@ def learn_spline(
     eps: Any = None,
     method: Any = None,
     boundary_knots: Any = None,
+    intercept: Any = False,
     penalty: Any = True,
     caic: Any = False,
 ) -> SplineBasis:
@@ -114,8 +110,18 @@ def learn_spline(
     usual = _INTERVALS_FOR_AIC if by_aic or not asked else _INTERVALS_PER_DF * asked
     if theta is None and not by_aic and asked <= 1:
         raise OptionError(f"df of pspline() must be above 1, which is a line, not {asked:g}.")
-    intervals = _whole("nterm", usual if nterm is None else nterm, 3)
-    degree = _whole("degree", degree, 1)
+    intervals = round(usual if nterm is None else non_negative("nterm", nterm))
+    if intervals < _LEAST_INTERVALS:
+        raise OptionError(
+            f"pspline() needs nterm of at least {_LEAST_INTERVALS}, but has {intervals}. Raise it."
+        )
+    if non_negative("degree", degree) % 1:
+        raise OptionError(f"degree of pspline() must be a whole number, not {degree:g}.")
+    if flag("intercept", intercept):
+        raise OptionError("Drop intercept from pspline(): the baseline hazard stands for it.")
+    if boundary_knots is not None and np.size(boundary_knots) != 2:
+        raise OptionError("Boundary.knots of pspline() must be two numbers, as in c(20, 80).")
+    degree = int(degree)
     check_width(len(x), intervals + degree)
     strength = None
     if theta is not None:
