@@ -15,7 +15,7 @@ from .._ext.penalty import Penalty
 from .._ext.risksets import RiskSets
 from ..design.checked import Design
 from ..design.timeline import Timeline, take
-from ..effects.drift import factors
+from ..effects.drift import changing_columns, factors
 from ..effects.frailty import NO_FRAILTY
 from ..errors import OptionError
 from .drifting.layout import Layout
@@ -84,7 +84,7 @@ class Engine:
         lanes = _lanes(len(rows), self.n_clusters + sum(term.size for term in design.random))
         sets = RiskSets(timeline.slot, self.event_weight, steps, joined, timeline.first, lanes)
         sets.threads = min(threads, lanes)
-        self.changing = np.zeros(self.p, bool)
+        self.changing = changing_columns(design.drifts, self.p)
         self.sets: RiskSets | DriftingSets = self._drifting(sets) if design.drifts else sets
         self.likelihood = self.likelihood_with(self.cluster, self.n_clusters)
         self.family = NO_FRAILTY if design.frailty is None else design.frailty.prior(0.0)
@@ -106,10 +106,6 @@ class Engine:
         self.aliased: Flags = np.asarray(self.newton.preconditioner.aliased).view(bool)
 
     def _drifting(self, sets: RiskSets) -> DriftingSets:
-        for drift in self.design.drifts:
-            if not len(drift.times):
-                raise OptionError(f"{drift.label} is not supported.")
-            self.changing[drift.span] = True
         self.shapes = factors(self.design.drifts, self.p, self.timeline.times)
         size = np.abs(self.shapes).max(axis=1)
         size[size == 0] = 1

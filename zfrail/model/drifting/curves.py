@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, blocks
 from ...design.timeline import Timeline
+from .interpolation import Interpolation, pieces_of
 from .layout import distinct
 
 _CELLS_AT_ONCE = 1_000_000
@@ -40,6 +41,14 @@ def _in_stratum(log_increments: Floats, f: Floats, z: Floats, last: Ints) -> Flo
     for start, end in zip(*(edge[ends - starts > 1] for edge in (starts, ends)), strict=True):
         within[start:end] = np.logaddexp.accumulate(within[start:end])
     levels, codes = distinct(z)
+    if len(z) == 1 or np.all(f == f[0]):
+        slope = z.sum(axis=0)
+        pieces, products = pieces_of(slope, f[0])
+        spread = np.ptp(slope) * np.abs(f[0]).max() + np.abs(slope).max() * np.ptp(f[0])
+        cheaper = products * (last.size + len(run)) < levels.shape[1] * len(starts)
+        if cheaper and spread + np.ptp(log_increments) < _LARGEST_LOG / 2:
+            interpolation = Interpolation(np.zeros(len(slope)), slope, f[0], pieces)
+            return _interpolated(log_increments, interpolation, last)
     order, found = np.argsort(codes, kind="stable"), np.empty(last.shape)
     edges = np.searchsorted(codes[order], np.arange(levels.shape[1] + 1))
     for part in blocks(levels.shape[1], _CELLS_AT_ONCE // len(starts)):
@@ -55,3 +64,13 @@ def _in_stratum(log_increments: Floats, f: Floats, z: Floats, last: Ints) -> Flo
             earlier = np.log(before[own, run[at]]) + unit[own, 0]
         found[rows] = np.logaddexp(earlier, ratios[own, run[at]] + within[at])
     return found
+
+
+def _interpolated(log_increments: Floats, interpolation: Interpolation, last: Ints) -> Floats:
+    logs, total = log_increments + interpolation.shift, np.zeros(last.shape)
+    increments = np.exp(logs - logs.max())
+    for by_row, times, by_time in interpolation.terms():
+        jumps = np.zeros(len(increments))
+        jumps[times] = increments[times] * by_time
+        total += by_row[:, None] * np.cumsum(jumps)[last]
+    return np.log(total) + logs.max()

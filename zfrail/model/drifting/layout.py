@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from ...design.timeline import Timeline
 
 # Pairs of a row and a time between two looks at whether to stop: some hundredths of a second.
 PAIRS_AT_ONCE = 20_000_000
+
+# A product a[j] * b[k], as a, the times at which b is not zero, and b there.
+Term: TypeAlias = tuple[Floats, Ints | slice, Floats]
+
+
+def members(codes: Ints) -> list[Ints | slice]:
+    """The positions of each code; a slice where they are adjacent."""
+    order = np.argsort(codes, kind="stable")
+    parts = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    return [slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at for at in parts]
 
 
 def distinct(values: Floats) -> tuple[Floats, Ints]:

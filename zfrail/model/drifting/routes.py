@@ -5,7 +5,6 @@ product is one linear scan. Every route is exact to rounding; they differ in cos
 of risks that they can hold. Each measures the risks at time k in units of exp(shift[k]).
 """
 
-import math
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -14,16 +13,13 @@ import numpy as np
 from ..._arrays import Floats, Ints, product, sum_by
 from ..._ext.pairwise import Pairwise
 from ..segments import Segments
-from .layout import Layout
+from .interpolation import Interpolation, pieces_of
+from .layout import Layout, Term, members
 
 # One step of a scan, for a row or a time, costs about as much as this many pairs.
 _PAIRS_PER_STEP = 4
 # And each scan has an overhead of about this many steps.
 _STEPS_PER_SCAN = 3_000
-# On one piece of the range of f, no log risk moves further than this from its value at the middle.
-# Interpolation then magnifies the rounding error of the most extreme row by at most exp(2 * 3).
-_REACH = 3.0
-_ROUNDING = 2.0**-53
 
 
 class Clusters:
@@ -45,11 +41,9 @@ class Route(Protocol):
 
 
 class _Separable:
-    """`terms` gives each product as (a, the times at which b is not zero, b there)."""
-
     layout: Layout
 
-    def terms(self) -> Iterator[tuple[Floats, Ints | slice, Floats]]:
+    def terms(self) -> Iterator[Term]:
         raise NotImplementedError
 
     def sums(self, values: Floats) -> Floats:
@@ -88,7 +82,7 @@ class ByRows(_Separable):
     def _log_by_time(self, group: int) -> Floats:
         return self.tops[group] + np.einsum("c,ck->k", self.slopes[group], self.layout.f)
 
-    def terms(self) -> Iterator[tuple[Floats, Ints | slice, Floats]]:
+    def terms(self) -> Iterator[Term]:
         for group in range(len(self.tops)):
             by_time = np.exp(self._log_by_time(group) - self.shift)
             yield self.risk * (self.codes == group), slice(None), by_time
@@ -103,20 +97,11 @@ class ByRows(_Separable):
         return found
 
 
-class ByTimes(_Separable):
-    """One product for each distinct f, where the log risk is eta + z @ f."""
+class _AtNodes(_Separable):
+    """Each product has the rows' risks at one value of f, so it also serves for their squares."""
 
-    def __init__(self, layout: Layout, eta: Floats, z: Floats, groups: tuple[Floats, Ints]) -> None:
-        self.layout, self.eta, self.z, (self.levels, codes) = layout, eta, z, groups
-        self.times = _members(codes)
-        self.shift = np.array([self._log_risk(level).max() for level in self.levels.T])[codes]
-
-    def _log_risk(self, level: Floats) -> Floats:
-        return self.eta + np.einsum("c,cj->j", level, self.z)
-
-    def terms(self, power: int = 1) -> Iterator[tuple[Floats, Ints | slice, Floats]]:
-        for level, times in zip(self.levels.T, self.times, strict=True):
-            yield np.exp(self._log_risk(level) - self.shift[times][0]), times, np.ones(1)
+    def terms(self, power: int = 1) -> Iterator[Term]:
+        raise NotImplementedError
 
     def squared_shares(self, weight: Floats, curvature: Floats, clusters: Clusters) -> Floats:
         found = np.zeros(clusters.count)
@@ -128,56 +113,31 @@ class ByTimes(_Separable):
         return found
 
 
-class Interpolated(ByTimes):
-    """For a log risk of eta + z * f, with one z and one f.
+class ByTimes(_AtNodes):
+    """One product for each distinct f, where the log risk is eta + z @ f."""
 
-    On a short piece of the range of f, exp(z * f) equals its polynomial through some twenty
-    Chebyshev nodes to the last bit. So the nodes can stand in for any number of distinct times.
-    """
+    def __init__(self, layout: Layout, eta: Floats, z: Floats, groups: tuple[Floats, Ints]) -> None:
+        self.layout, self.eta, self.z, (self.levels, codes) = layout, eta, z, groups
+        self.times = members(codes)
+        self.shift = np.array([self._log_risk(level).max() for level in self.levels.T])[codes]
+
+    def _log_risk(self, level: Floats) -> Floats:
+        return self.eta + np.einsum("c,cj->j", level, self.z)
+
+    def terms(self, power: int = 1) -> Iterator[Term]:
+        for level, times in zip(self.levels.T, self.times, strict=True):
+            yield np.exp(self._log_risk(level) - self.shift[times][0]), times, np.ones(1)
+
+
+class Interpolated(_AtNodes):
+    """One product for each node, for a log risk of eta + z * f with one z and one f."""
 
     def __init__(self, layout: Layout, eta: Floats, z: Floats, f: Floats, pieces: Ints) -> None:
-        middle = (z.max() + z.min()) / 2
-        self.layout, self.eta, self.z, self.f = layout, eta, z - middle, f
-        self.times = _members(pieces)
-        self.ends = [(f[times].min(), f[times].max()) for times in self.times]
-        self.tops = np.array([(eta + self.z * (low + high) / 2).max() for low, high in self.ends])
-        self.shift = self.tops[pieces] + middle * f
+        self.layout, self.interpolation = layout, Interpolation(eta, z, f, pieces)
+        self.shift = self.interpolation.shift
 
-    def terms(self, power: int = 1) -> Iterator[tuple[Floats, Ints | slice, Floats]]:
-        """With power 2, enough nodes for the square of a sum of risks."""
-        for times, (low, high), top in zip(self.times, self.ends, self.tops, strict=True):
-            middle, half = (high + low) / 2, (high - low) / 2
-            count = _nodes_needed(power * half * self.z.max())
-            nodes, weights = _lagrange((self.f[times] - middle) / (half or 1), count)
-            central, slope = np.exp(self.eta + self.z * middle - top), self.z * half
-            for node, weight in zip(nodes, weights, strict=True):
-                yield central * np.exp(slope * node), times, weight
-
-
-def _members(codes: Ints) -> list[Ints | slice]:
-    """The positions of each code; a slice where they are adjacent."""
-    order = np.argsort(codes, kind="stable")
-    parts = np.split(order, np.cumsum(np.bincount(codes))[:-1])
-    return [slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at for at in parts]
-
-
-def _nodes_needed(reach: float) -> int:
-    """For exp(reach * s) on [-1, 1], by the bound 2 (reach / 2)**n / n! on the relative error."""
-    count, error = 1, reach * math.exp(2 * reach)
-    while error > _ROUNDING:
-        count += 1
-        error *= reach / 2 / count
-    return count
-
-
-def _lagrange(points: Floats, count: int) -> tuple[Floats, Floats]:
-    """Chebyshev nodes on [-1, 1], and their (nodes, points) weights by the barycentric formula."""
-    angles = (np.arange(count) + 0.5) * np.pi / count
-    nodes = np.cos(angles)
-    gaps = points - nodes[:, None]
-    gaps[np.abs(gaps) < 1e-100] = 1e-100
-    weights = (np.sin(angles) * (-1.0) ** np.arange(count))[:, None] / gaps
-    return nodes, weights / weights.sum(axis=0)
+    def terms(self, power: int = 1) -> Iterator[Term]:
+        return self.interpolation.terms(power)
 
 
 class ByPairs:
@@ -212,14 +172,14 @@ class ByPairs:
         layout, found = self.layout, np.zeros(clusters.count)
         staying, dying = np.zeros((2, layout.sets.n_times))
         order = np.argsort(clusters.codes, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(clusters.codes[order])) + 1):
-            for rows in layout.chunks(members):
+        for own_rows in np.split(order, np.flatnonzero(np.diff(clusters.codes[order])) + 1):
+            for rows in layout.chunks(own_rows):
                 self.survivors.add_to_times(rows, weight[None], staying[None])
-            np.add.at(dying, layout.last[members], weight[members] * self.dying[members])
-            at = slice(layout.first[members].min(), layout.last[members[-1]] + 1)
+            np.add.at(dying, layout.last[own_rows], weight[own_rows] * self.dying[own_rows])
+            at = slice(layout.first[own_rows].min(), layout.last[own_rows[-1]] + 1)
             own, others, (plain, mixed, tied) = dying[at], staying[at], curvature[:, at]
             squares = product(others, plain * others)
-            found[clusters.codes[members[0]]] = squares + product(
+            found[clusters.codes[own_rows[0]]] = squares + product(
                 own, 2 * mixed * others + tied * own
             )
             own[:] = others[:] = 0
@@ -239,13 +199,8 @@ def routes(layout: Layout, eta: Floats, gamma: Floats, clustered: bool) -> Itera
         z, f = z.sum(axis=0, keepdims=True), f[:1]
     elif layout.one_variable:
         z, f = layout.x[:1], np.einsum("c,ck->k", gamma, f)[None]
-    reach = float(np.ptp(z) / 2 * np.ptp(f) / 2)
-    if len(z) == 1 and reach < _REACH * times:
-        count = max(math.ceil(reach / _REACH), 1)
-        pieces = np.minimum((f[0] - f.min()) / (np.ptp(f) or 1) * count, count - 1).astype(int)
-        used = np.bincount(pieces) > 0
-        pieces = (np.cumsum(used) - 1)[pieces]
-        scans["nodes"] = used.sum() * _nodes_needed(reach / count)
+    if len(z) == 1:
+        pieces, scans["nodes"] = pieces_of(z[0], f[0])
     for kind in sorted(scans, key=scans.__getitem__):
         if scans[kind] > worthwhile:
             break
