@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from . import datasets
 from ._threads import threads
 from ._version import __version__
+from .api.comparison import anova
 from .api.entry import coxph, coxph_arrays
 from .api.result import CoxFit
 from .api.verdict import Diagnosis, diagnose
@@ -47,6 +48,7 @@ __all__ = [
     "ZfrailError",
     "ZfrailWarning",
     "__version__",
+    "anova",
     "coxph",
     "coxph_arrays",
     "datasets",

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._options import choice, flag
+from .._options import choice, flag, probability
 from ..design.newdata import NewRows, read_new_rows
 from ..design.response import TIES
 from ..errors import DataWarning, warn
-from ..model import prediction
-from ..model.baseline import Baseline
+from ..model import curves, prediction
+from ..model.baseline import baseline_of
 from ..model.estimate import Estimate
 
 
@@ -25,7 +25,7 @@ class Predictions:
         method : {"breslow", "efron"}
             How tied events add to the hazard.
         """
-        hazard = Baseline(self._estimate, choice("method", method, TIES)).at_zero()
+        hazard = baseline_of(self._estimate, choice("method", method, TIES)).at_zero()
         if not 1e-300 < hazard.max() < np.inf:
             warn(
                 "x = 0 is so far from the data that the hazard there does not fit a double. "
@@ -70,6 +70,36 @@ class Predictions:
             offset=offset,
         )  # fmt: skip
         return pd.DataFrame(np.exp(-hazard.to_numpy()), hazard.index, hazard.columns)
+
+    def survival_curves(
+        self,
+        newdata: Any,
+        *,
+        times: Any = None,
+        level: float = 0.95,
+        marginal: bool = False,
+        cluster: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+    ) -> pd.DataFrame:
+        """Survival curves with pointwise bands; for a plain Cox fit, those of R's ``survfit``.
+
+        Parameters
+        ----------
+        newdata, marginal, cluster, strata, offset
+            See `predict_survival`. Tied events add to the hazard by the fit's own method.
+        times : array_like, optional
+            By default, every time at which a row of the same stratum ends.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            `row` (the label in newdata), `time`, `survival`, `lower` and `upper`.
+        """
+        level = probability("level", level)
+        rows = self._new_rows(newdata, marginal, cluster=cluster, strata=strata, offset=offset)
+        return curves.survival_curves(self._estimate, rows, times, level)
 
     def predict_cumhaz(
         self,

@@ -11,8 +11,10 @@ from scipy import special
 from .._arrays import Floats
 from .._text import Printable, format_number, format_p, plural, text_table
 from ..effects.shrinkage import SummaryRow
+from .assumptions import uses_sandwich
 from .estimate import Estimate
 from .inference import HypothesisTest, chi_squared, normal_quantile
+from .shortfall import shortfall_notes
 
 _RULES = {
     "em": "maximum marginal likelihood",
@@ -40,9 +42,11 @@ def frailty_wald(estimate: Estimate) -> HypothesisTest:
 
 def partial_likelihood_lines(estimate: Estimate) -> list[str]:
     df, gain = estimate.df, 2 * (estimate.loglik - estimate.null_loglik)
+    name = "Likelihood-ratio test against no effects"
+    name += ", assuming independent rows" * uses_sandwich(estimate)
     return [
         f"Partial log-likelihood {estimate.loglik:.3f}, AIC {2 * (df - estimate.loglik):.3f}",
-        str(chi_squared("Likelihood-ratio test against no effects", gain, df)),
+        str(chi_squared(name, gain, df)),
     ]
 
 
@@ -137,7 +141,8 @@ class Summary(Printable):
     def notes(self) -> tuple[str, ...]:
         """What happened to the data, and every warning that the fit gave."""
         estimate = self._estimate
-        return estimate.design.notes + tuple(text for text, _ in estimate.cautions) + estimate.notes
+        warned = tuple(text for text, _ in estimate.cautions)
+        return estimate.design.notes + warned + estimate.notes + shortfall_notes(estimate)
 
     def heading(self) -> list[str]:
         design, described = self._estimate.design, describe(self._estimate)
