@@ -21,7 +21,8 @@ class SummaryRow(NamedTuple):
 class Shrinkage(Frozen):
     """The penalty is strength * beta' matrix beta / 2 on the columns in `span`.
 
-    The strength is given, or else solved for `df`, or else chosen by AIC.
+    The strength is given, or else solved for `df`, or else chosen by AIC. R's df also takes
+    off what the effects' penalty costs the term; with `own_df` only the coefficients' counts.
     """
 
     label: str
@@ -30,6 +31,7 @@ class Shrinkage(Frozen):
     strength: float | None
     df: float | None
     corrected_aic: bool = False
+    own_df: bool = False
 
     def held_at(self, strength: float) -> Self:
         return replace(self, strength=strength, df=None)

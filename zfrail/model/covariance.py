@@ -116,7 +116,7 @@ class Variances:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.clusters = engine, ClusterInformation(engine)
         self.sparse = engine.design.sparse
-        self.exact_coefficients = False
+        self.exact_coefficients = any(term.own_df for term in engine.design.shrunk)
 
     def at(self, theta: float, limit: float = BROKEN) -> Covariance:
         """Past the limit on their inflation, sparse variances give way to exact ones."""

@@ -149,7 +149,14 @@ class Estimate(Frozen):
             found[term] = float(len(used))
             if used and (self.has_effects or self.strengths):
                 found[term] = effective_df(self.cov, self.unpenalised_cov, used)
-        return found
+        return found | {t.label: self.own_df(t.span) for t in self.design.shrunk if t.own_df}
+
+    def own_df(self, span: range) -> float:
+        """The df of some columns, with only the penalties on coefficients taken off."""
+        kept, used = self.cov.copy(), [at for at in span if not self.aliased[at]]
+        for term, strength in zip(self.design.shrunk, self.strengths, strict=True):
+            kept -= strength * self.cov[:, term.span] @ term.matrix @ self.cov[term.span]
+        return effective_df(self.cov, kept, used) if used else 0.0
 
     @property
     def df(self) -> float:

@@ -21,6 +21,12 @@ _AIC_GRID = np.arange(-6.0, 15.0, 2.0)
 _AIC_TURNS = 3
 
 
+class UnreachableError(OptionError):
+    """No strength gives the term called `label` its df."""
+
+    label: str
+
+
 class Smoothing:
     """`fit` refits at the engine's strengths, variances included."""
 
@@ -54,14 +60,19 @@ class Smoothing:
         present = self.engine.strengths
         return (*present[:at], math.exp(log_strength), *present[at + 1 :])
 
+    def _df(self, at: int, cov: Floats, reduced: tuple[Floats, Floats]) -> float:
+        information = reduced[0] if self.terms[at].own_df else reduced[1]
+        return effective_df(cov, cov @ information @ cov, self.columns[at])
+
     def _solve_for_df(self, reduced: tuple[Floats, Floats], strict: bool) -> None:
         """With the information held fixed this needs no fit, only small matrices."""
         from scipy.optimize import brentq
 
         def excess(log_strength: float, at: int, target: float) -> float:
             total = reduced[0] + self._penalty(self._with(at, log_strength))
-            cov = inverse_of(total, np.maximum(total.diagonal(), 1e-300))
-            return effective_df(cov, cov @ reduced[1] @ cov, self.columns[at]) - target
+            if not (total.diagonal() > 0).all():  # the sparse approximation has broken down
+                return -target
+            return self._df(at, inverse_of(total, total.diagonal()), reduced) - target
 
         for at, term in enumerate(self.terms):
             if term.df is None:
@@ -83,12 +94,14 @@ class Smoothing:
     def _fit_with_df(self, fit: Callable[[], Covariance]) -> tuple[Covariance, bool]:
         for _ in range(MAX_ROUNDS):
             found = fit()
+            if found.reduced is None:
+                return found, True
             misses = [
-                abs(effective_df(found.matrix, found.unpenalised, columns) - term.df)
-                for term, columns in zip(self.terms, self.columns, strict=True)
+                abs(self._df(at, found.matrix, found.reduced) - term.df)
+                for at, term in enumerate(self.terms)
                 if term.df is not None
             ]
-            if found.reduced is None or max(misses, default=0) < _DF_TOLERANCE:
+            if max(misses, default=0) < _DF_TOLERANCE:
                 return found, True
             before = self.engine.strengths
             self._solve_for_df(found.reduced, True)
@@ -119,8 +132,10 @@ class Smoothing:
         return self._fit_with_df(fit)
 
 
-def _unreachable(term: Shrinkage, reached: float) -> OptionError:
-    return OptionError(
+def _unreachable(term: Shrinkage, reached: float) -> UnreachableError:
+    error = UnreachableError(
         f"No theta gives {term.label} df = {term.df:g}: these data allow about {reached:.3g}. "
         f"Ask for {'less' if reached < (term.df or 0) else 'more'}."
     )
+    error.label = term.label
+    return error

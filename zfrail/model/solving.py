@@ -21,6 +21,7 @@ from .multilevel.fitter import MultilevelFitter
 from .separation import all_of_factors, explain_unbounded
 from .shared import SharedFitter
 from .smoothing import Smoothing
+from .smoothing_df import with_df_checked
 
 # Smaller fits end too soon to need threads or interrupting.
 _LONG_FIT = 100_000
@@ -37,6 +38,7 @@ class Fitter(Protocol):
     ) -> Estimate: ...
 
 
+@with_df_checked
 def estimate(
     design: Design, hint: Hint | None = None, timeline: Timeline | None = None
 ) -> Estimate:
