@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard zfrail/_ext/*.pyx zfrail/_ext/*.pxd zfrail/_ext/*.h)
 INSTALL_R := sudo apt-get install r-base-core r-base-dev r-cran-survival r-cran-nortest r-cran-lme4 libtirpc-dev
 
-.PHONY: demo test test-browser lint validate calibrate bench need-r
+.PHONY: demo test test-browser lint validate calibrate coverage bench need-r
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/.with-%
 
@@ -30,6 +30,9 @@ validate: need-r $(VENV)/.with-test $(VENV)/.with-r
 calibrate: need-r $(VENV)/.with-r
 	$(BIN)/python -m validation.calibration
 	$(BIN)/python -m validation.coarse_calibration
+
+coverage: $(VENV)/.built
+	$(BIN)/python -m validation.coverage --jobs 2
 
 # For example, study-multilevel runs validation/multilevel_study.py.
 study-%: $(VENV)/.with-data
