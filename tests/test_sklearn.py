@@ -3,7 +3,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sksurv.metrics import concordance_index_censored
@@ -70,6 +70,72 @@ def test_another_width_is_refused(xy, cluster, convert):
 def test_other_names_are_refused(xy):
     with pytest.raises(ValueError, match="lacks z"):
         FrailtyCox().fit(*xy).predict(xy[0].rename(columns={"z": "w"}))
+
+
+@pytest.mark.filterwarnings("ignore::zfrail.ReliabilityWarning")
+@pytest.mark.parametrize(
+    ("options", "term"),
+    [
+        ({"cluster": "id"}, "frailty(id)"),
+        ({"random": "(1 | id)"}, "(1 | id)"),
+    ],
+)
+def test_cov_type(data, xy, options, term):
+    expected = zf.coxph(f"Surv(time, status) ~ x + z + {term}", data, cov_type="robust")
+    found = FrailtyCox(cov_type="robust", **options).fit(*xy).fit_
+    assert found.se.tolist() == pytest.approx(expected.se.tolist())
+
+
+@pytest.fixture
+def wards():
+    theta = {"a": 0.5, "a/b": 0.3}
+    data = zf.simulation.simulate_multilevel(400, {"a": 10, "a/b": 4}, theta, rng=1)
+    return data, data[["b", "x1", "a", "x2"]], Surv.from_arrays(data.status == 1, data.time)
+
+
+@pytest.mark.parametrize("random", ["(1 | a/b)", "(1 + x1 | a) + (1 | b)"])
+def test_multilevel_terms_give_the_formulas_fit(wards, random):
+    data, x, y = wards
+    fit = zf.coxph(f"Surv(time, status) ~ x1 + x2 + {random}", data)
+    # A covariate may be called as the response is.
+    model = clone(FrailtyCox(random=random)).fit(x.rename(columns={"x2": "time"}), y)
+    assert model.coef_ == pytest.approx([0, fit.coef.x1, 0, fit.coef.x2])
+    assert model.predict(x.rename(columns={"x2": "time"})) == pytest.approx(fit.linear_predictor)
+    by_position = random.replace("a", "x2").replace("b", "x0")
+    model = FrailtyCox(random=by_position).fit(x.to_numpy(), y)
+    expected = fit.predict_survival(data, [1]).to_numpy()
+    assert model.predict_survival(x.to_numpy(), [1]) == pytest.approx(expected)
+
+
+def test_new_levels_keep_the_effects_that_are_known(wards):
+    _, x, y = wards
+    model = FrailtyCox(random="(1 | a/b)").fit(x, y)
+    new = x.iloc[[0, 0]].assign(a=[0, 99], b=99, x1=0, x2=0)
+    with pytest.warns(zf.DataWarning, match="never saw"):
+        assert model.predict(new) == pytest.approx([model.fit_.random_effects["a"].iloc[0, 0], 0])
+
+
+@pytest.mark.filterwarnings("ignore:.*never saw")
+def test_a_grid_search_over_terms_and_variances(wards):
+    _, x, y = wards
+    options = {"random": ["(1 | a/b)"], "theta": [{"a": 0, "a/b": 0}, {"a": 0.5}, None]}
+    search = GridSearchCV(FrailtyCox(), options, cv=GroupKFold(2), error_score="raise")
+    scores = search.fit(x, y, groups=x.b).cv_results_["mean_test_score"]
+    assert min(scores[1:]) > scores[0] + 0.02
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"cluster": ["a", "b"]}, "need random="),
+        ({"random": "(1 | a)", "cluster": "b"}, "do not go with random"),
+        ({"random": "(1 | a) + log(x1)"}, "only terms like"),
+        ({"random": "(1 | c)"}, "no column 'c'"),
+    ],
+)
+def test_misspelt_groups(wards, options, words):
+    with pytest.raises(zf.ZfrailError, match=words):
+        FrailtyCox(**options).fit(*wards[1:])
 
 
 def test_misuse(xy):
