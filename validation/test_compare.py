@@ -1,5 +1,6 @@
 """zf.r.compare, against R itself."""
 
+import numpy as np
 import pytest
 
 import zfrail as zf
@@ -56,6 +57,79 @@ def test_penalised_terms(right, agree):
     faulty = "sparse = FALSE" in right or ("ridge" in right and "pspline" in right)
     assert ("builds the information" in str(found)) == faulty
     assert table[DEFAULT].notna().all()
+
+
+@pytest.mark.parametrize("start", BOTH)
+@pytest.mark.parametrize(
+    "right",
+    [
+        "x + tt(x, log(t)) + z",
+        "x + tt(x, sqrt(t), steps = 3) + tt(z, t > 1) + strata(s) + offset(o)",
+        "tt(factor(s), t) + frailty(id)",
+        "pspline(x) + tt(z, log(t))",
+    ],
+)
+def test_changing_effects(right, start, agree):
+    fit = zf.coxph(model_text(start=start, covariates=right), clustered(1, 15, 12))
+    table = zf.r.compare(fit).table
+    agree("zf.r.compare", table[OURS], table[TIGHT])
+
+
+@pytest.mark.parametrize("start", BOTH)
+@pytest.mark.parametrize(
+    ("right", "options"),
+    [
+        ("x + z + cluster(id)", {}),
+        ("x + strata(s) + cluster(id)", {"weights": "w", "ties": "breslow"}),
+        ("x + z", {"cov_type": "robust"}),
+        ("x + z", {"weights": "w / 3"}),
+        ("x + tt(x, log(t))", {"cov_type": "robust"}),
+        ("x + tt(x, log(t)) + cluster(id)", {}),
+    ],
+)
+def test_robust_errors(right, options, start, agree):
+    fit = zf.coxph(model_text(start=start, covariates=right), clustered(1, 15, 12), **options)
+    found = zf.r.compare(fit)
+    agree("zf.r.compare", found.table[OURS], found.table[TIGHT])
+    agree("zf.r.compare", fit.se, found.table[TIGHT].filter(like="se "))
+    assert "R has no" not in str(found)
+
+
+@pytest.mark.parametrize(
+    ("right", "cov_type"),
+    [("x + frailty(id)", "robust"), ("pspline(x)", "robust"), ("x + frailty(id)", "adjusted")],
+)
+def test_errors_that_r_lacks_give_way_to_the_models(right, cov_type, agree):
+    fit = zf.coxph(model_text(covariates=right), clustered(1, 15, 12), cov_type=cov_type)
+    found = zf.r.compare(fit)
+    agree("zf.r.compare", found.table[OURS], found.table[TIGHT])
+    assert f"R has no {cov_type} errors for this model" in str(found)
+
+
+def test_tt_is_rs_own(agree):
+    data = clustered(1, 15, 12)
+    theirs = live.robjects.r(
+        "function(d) coef(coxph(Surv(time, status) ~ x + tt(x), d, tt = function(x, t, ...) x / t))"
+    )(live.to_r(data))
+    table = zf.r.compare(zf.coxph("Surv(time, status) ~ x + tt(x, 1 / t)", data)).table
+    agree("zf.r.compare", table[DEFAULT].iloc[:2], theirs)
+
+
+@pytest.mark.filterwarnings("ignore::zfrail.ZfrailWarning")
+def test_a_search_that_would_crash_r_is_stopped(agree):
+    data = clustered(1, 15, 12)
+    data["v"] = np.random.default_rng(1).normal(size=15)[data.id]
+    fit = zf.coxph(with_frailty(model_text(covariates="x + pspline(v)"), "gaussian"), data)
+    found = zf.r.compare(fit)
+    table = found.table.filter(like="coef ", axis=0)
+    agree("zf.r.compare", table[OURS], table[TIGHT])
+    assert "its search for theta broke down" in str(found)
+
+
+def test_coarse_times_are_refused():
+    fit = zf.coxph("Surv(ceiling(time), status) ~ x", clustered(), ties="grouped")
+    with pytest.raises(zf.OptionError, match="nothing to compare"):
+        zf.r.compare(fit)
 
 
 def test_default_r_is_what_the_formula_gives_in_r(agree):

@@ -9,8 +9,12 @@ from .._arrays import Floats
 from ..design.checked import Design
 from ..effects.shrinkage import Shrinkage
 from ..effects.spline import Spline
+from ..errors import LimitError
 from ..model.estimate import Estimate
 from . import session
+
+# Rows times values of tt() functions. R takes some hundred bytes for each.
+MAX_PIECES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,18 @@ def design_values(design: Design) -> dict[str, Any]:
 def refit(fitted: Estimate, tight: bool) -> RFit:
     """R's fit, run to convergence at the estimate's thetas, or else with all of R's defaults."""
     design = fitted.design
-    terms = {span: {"x": design.columns[span.start : span.stop]} for span in design.terms.values()}
+    if design.n * sum(len(np.unique(drift.values)) for drift in design.drifts) > MAX_PIECES:
+        raise LimitError(
+            "For tt(), R needs a copy of each row for each value of the function, and that is past "
+            f"the limit of {MAX_PIECES:,}. Compare a fit with steps=, or one to fewer rows."
+        )
+    terms: dict[range, dict[str, Any]] = {
+        span: {"x": design.columns[span.start : span.stop]} for span in design.terms.values()
+    }
     for term, strength in zip(design.shrunk, fitted.strengths, strict=True):
         terms[term.span] |= _penalty(term.held_at(strength) if tight else term, design)
+    for drift in design.drifts:
+        terms[drift.span]["drift"] = {"at": drift.times, "values": drift.values}
     values = design_values(design) | {"terms": list(terms.values())}
     if has_sandwich(fitted):
         values["sandwich"] = design.sandwich.codes if design.sandwich else np.arange(design.n)

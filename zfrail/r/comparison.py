@@ -163,10 +163,10 @@ def _known_faults(design: Design) -> list[str]:
             "sparse=FALSE."
         )
     penalised = design.frailty is not None or design.shrunk
-    weighted_intervals = design.weights is not None and design.start is not None
+    weighted_intervals = design.weights is not None and (design.start is not None or design.drifts)
     if penalised and weighted_intervals and design.ties == "efron":
         faults.append(
-            "With weights, start-stop data and Efron's ties together, R's penalised fit misses the "
+            "With weights, start-stop data or tt(), and Efron's ties together, R's penalised fit misses the "
             "optimum. Compare with Breslow's ties."
         )
     splines = [isinstance(term, Spline) for term in design.shrunk]

@@ -2,17 +2,57 @@
 #
 # design: time, status, ties, terms, and optionally start, cluster, stratum, offset, weights and
 # sandwich. A term has a matrix x, and may have `pspline` or `ridge` (that function's arguments) or
-# `drift` (the multiplier at each event time). frailty: NULL, or arguments for frailty().
+# `drift` (the multiplier's `values` `at` the event times). frailty: NULL, or arguments for frailty().
 # tight: iterate to convergence.
 function(design, frailty, tight) {
-  scope <- list2env(design[names(design) != "terms"], parent = asNamespace("survival"))
-  scope$y <- if (is.null(design$start)) survival::Surv(design$time, design$status) else
-    survival::Surv(design$start, design$time, design$status)
   has <- function(part) vapply(design$terms, function(term) !is.null(term[[part]]), NA)
+  response <- function(d) if (is.null(d$start)) survival::Surv(d$time, d$status) else
+    survival::Surv(d$start, d$time, d$status)
 
+  # R's own tt() corrupts memory beside a penalised term. So each row is cut wherever a multiplier
+  # changes, which is the same model. Times become their ranks.
+  cut_up <- function(d) {
+    y <- survival::aeqSurv(response(d))
+    times <- sort(unique(c(y[, -ncol(y)])))
+    last <- match(y[, ncol(y) - 1], times)
+    first <- if (is.null(d$start)) 0 * last else match(y[, 1], times)
+    events <- sort(unique(last[d$status == 1]))
+    values <- lapply(d$terms[has("drift")], function(term) with(term$drift, {
+      values[findInterval(times[events], (at[-1] + at[-length(at)]) / 2) + 1]
+    }))
+    changes <- which(Reduce(`|`, lapply(values, function(v) diff(v) != 0)))
+    edges <- c(0, events[changes], length(times))
+    from <- findInterval(first, edges)
+    pieces <- findInterval(last, edges, left.open = TRUE) - from + 1
+    row <- rep(seq_along(last), pieces)
+    span <- from[row] + sequence(pieces) - 1
+    for (name in c("cluster", "stratum", "offset", "weights", "sandwich")) d[[name]] <- d[[name]][row]
+    d$start <- pmax(first[row], edges[span])
+    d$time <- pmin(last[row], edges[span + 1])
+    d$status <- d$status[row] * (d$time == last[row])
+    for (k in seq_along(d$terms)) {
+      multiplier <- if (has("drift")[k]) values[[sum(has("drift")[1:k])]][c(1, changes + 1)][span] else 1
+      d$terms[[k]]$x <- d$terms[[k]]$x[row, , drop = FALSE] * multiplier
+    }
+    d
+  }
+  if (any(has("drift"))) design <- cut_up(design)
+  scope <- list2env(design[names(design) != "terms"], parent = asNamespace("survival"))
+  scope$y <- response(design)
+
+  # R's C code can crash on the theta of a search that has gone astray.
+  guarded <- function(term, most = Inf) {
+    search <- attr(term, "cfun")
+    structure(term, cfun = function(...) {
+      found <- search(...)
+      if (!isTRUE(found$theta >= 0 && found$theta < most)) stop("its search for theta broke down.", call. = FALSE)
+      found
+    })
+  }
   # Beside a pspline() R needs every dense penalty's curvature as a matrix, yet its own ridge() and
   # frailty() give a diagonal, which is then recycled. Default R is left as its users get it.
   scope$mended <- function(term) {
+    term <- guarded(term)
     if (!tight || !any(has("pspline")) || isTRUE(attr(term, "sparse"))) return(term)
     diagonal <- attr(term, "pfun")
     attr(term, "pfun") <- function(coef, ...) {
@@ -30,16 +70,11 @@ function(design, frailty, tight) {
       made <- do.call(survival::pspline, c(quote(even), term$pspline))
       if (ncol(made) != ncol(x)) stop("R's pspline() would use another nterm.")
       made[] <- x
-      structure(made, class = "coxph.penalty") # a "pspline" must be a call in the formula
+      guarded(structure(made, class = "coxph.penalty"), 1) # a "pspline" must be a call in the formula
     } else if (!is.null(term$ridge)) {
       made <- do.call(survival::ridge, c(quote(x), term$ridge))
       scope$mended(structure(made, pparm = term$scale))
     } else x
-  }
-  multiplied <- function(drift) {
-    # R may have moved a time by rounding, so each takes the value of the nearest.
-    between <- (drift$times[-1] + drift$times[-length(drift$times)]) / 2
-    function(x, t, ...) x * drift$values[findInterval(t, between) + 1]
   }
 
   cox <- function(right, ...) {
@@ -54,7 +89,7 @@ function(design, frailty, tight) {
   for (k in seq_along(design$terms)) {
     name <- as.name(sprintf("x%d", k))
     scope[[as.character(name)]] <- variable(design$terms[[k]])
-    right <- c(right, if (has("drift")[k]) call("tt", name) else name)
+    right <- c(right, name)
   }
   if (!is.null(design$offset)) right <- c(right, quote(offset(offset)))
   if (!is.null(frailty)) {
@@ -64,7 +99,6 @@ function(design, frailty, tight) {
   if (tight) control[c("eps", "iter.max")] <- list(if (isTRUE(frailty$sparse)) 1e-17 else 1e-13, 300L)
   options <- list(right, ties = design$ties, control = control, robust = !is.null(design$sandwich))
   if (options$robust) options$cluster <- quote(sandwich)
-  if (any(has("drift"))) options$tt <- lapply(design$terms[has("drift")], function(term) multiplied(term$drift))
   warned <- character()
   fit <- withCallingHandlers(
     do.call(cox, options, quote = TRUE),
