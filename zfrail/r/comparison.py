@@ -166,8 +166,8 @@ def _known_faults(design: Design) -> list[str]:
     weighted_intervals = design.weights is not None and (design.start is not None or design.drifts)
     if penalised and weighted_intervals and design.ties == "efron":
         faults.append(
-            "With weights, start-stop data or tt(), and Efron's ties together, R's penalised fit misses the "
-            "optimum. Compare with Breslow's ties."
+            "With weights, start-stop data or tt(), and Efron's ties together, R's penalised "
+            "fit misses the optimum. Compare with Breslow's ties."
         )
     splines = [isinstance(term, Spline) for term in design.shrunk]
     if any(splines) and (not all(splines) or (design.frailty is not None and not design.sparse)):
