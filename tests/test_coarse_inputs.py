@@ -79,7 +79,7 @@ def test_heavy_ties_get_a_note_and_no_warning():
             zf.OptionError,
             "splits clusters of id",
         ),
-        (f"{INTERVALS} ~ x", {"cov_type": "adjusted"}, zf.OptionError, "already use the exact"),
+        (f"{INTERVALS} ~ x + cluster(id)", {"cov_type": "adjusted"}, zf.OptionError, "rule out"),
     ],
 )
 def test_refusals_name_the_cause(formula, options, error, message):

@@ -16,6 +16,8 @@ cdef double DRAW_DEPTH = 20
 # their ends. They reach further than an integral needs, so that it mostly has.
 cdef double PREDICTION_DEPTH = 45
 cdef double COVERED = 25
+# Enough for variances to eight digits.
+cdef double NODE_DEPTH = 23
 
 
 @cython.final
@@ -70,6 +72,27 @@ cdef class Clusters:
                 nodes.find_mode(1e-9)
                 out[0, j], out[1, j] = nodes.mode, nodes.curvature
         return np.asarray(out)
+
+    def nodes(self):
+        """Each cluster's number of nodes; and at all of them, z, penalty / theta and the share."""
+        cdef Posterior nodes = Posterior(self.gamma, self.theta, self.largest, 1, NODE_DEPTH)
+        cdef Py_ssize_t[::1] counts = np.zeros(self.n_clusters, np.intp)
+        cdef double[:, ::1] out = np.empty((MAX_NODES, 3))
+        cdef Py_ssize_t j, k, used = 0
+        with nogil:
+            for j in range(self.n_clusters):
+                self._read(nodes, j, -1, 0)
+                if not nodes.place():
+                    continue
+                if used + nodes.count > out.shape[0]:
+                    with gil:
+                        out = np.vstack([out, out])
+                counts[j] = nodes.count
+                for k in range(nodes.first, nodes.first + nodes.count):
+                    out[used, 0], out[used, 1] = nodes.z[k], nodes.penalty[k]
+                    out[used, 2] = nodes.share[k]
+                    used += 1
+        return np.asarray(counts), np.array(out[:used]).T
 
     def quantiles(self, const double[:, :] levels not None):
         """Each cluster's log frailty at the posterior quantiles in its row of `levels`."""

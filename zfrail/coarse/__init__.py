@@ -3,7 +3,7 @@
 from ..design.checked import Design
 
 # These register what such a fit does in place of the partial likelihood's methods.
-from . import fitted_baseline, frailties, profile, residuals, summary  # noqa: F401
+from . import comparison, curves, fitted_baseline, frailties, profile, residuals, summary  # noqa: F401
 from .estimate import CoarseEstimate
 from .solving import estimate as _estimate
 from .standard_errors import with_standard_errors

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from .._arrays import Flags, Floats, Ints, blocks, sum_by
+from .._arrays import Flags, Floats, Ints, blocks
 from .baseline import split_rows
 from .likelihood import ENTRY, LEFT, Likelihood, State
 
@@ -95,8 +95,10 @@ def sandwich(likelihood: Likelihood, point: Floats, inverse: Floats, groups: Int
     """`groups`, in the data's order, are independent, and hold whole clusters."""
     groups, count = groups[likelihood.order], int(groups.max()) + 1
     by_row, by_cluster = likelihood.by_row(point)
-    residuals, present = likelihood.residuals(by_row), np.diff(likelihood.bounds) > 0
-    on_theta = sum_by(groups[likelihood.bounds[:-1][present]], by_cluster[present], count)
+    residuals, on_theta = (
+        likelihood.residuals(by_row),
+        likelihood.by_outer_group(by_cluster, groups),
+    )
     result = np.zeros_like(inverse)
     for part in blocks(count, _CELLS // len(inverse)):
         own = np.where((groups >= part.start) & (groups < part.stop), groups - part.start, -1)

@@ -3,11 +3,15 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from .._arrays import Floats, Ints, blocks
 from ..design.newdata import NewRows
+from ..model.curves import curve_bands, curve_times
+from ..model.inference import normal_quantile
 from .baseline import split_rows
 from .estimate import CoarseEstimate
+from .fitted_baseline import observed_times
 from .intercept import cluster_of, frailty_of
 from .likelihood import ENTRY, LEFT, RIGHT
 
@@ -15,7 +19,7 @@ from .likelihood import ENTRY, LEFT, RIGHT
 _NUDGE = 1e-3
 # A hazard outside these has run off, because nobody or everybody failed. Its error is then vast
 # on the log scale and means nothing, so the band closes, as a Kaplan-Meier band does.
-_NEGLIGIBLE, _CERTAIN = 1e-8, 18.0
+_NEGLIGIBLE, _CERTAIN, _VAST_ERROR = 1e-7, 16.0, 100
 
 
 def _known(estimate: CoarseEstimate, rows: NewRows) -> Ints:
@@ -126,13 +130,24 @@ def log_hazard_error(estimate: CoarseEstimate, rows: NewRows, times: Floats) -> 
     return np.where(np.isinf(log_hazard), 0, np.sqrt(np.maximum(variance, 0)))
 
 
-def survival_band(
-    estimate: CoarseEstimate, rows: NewRows, times: Floats, quantile: float
+@curve_bands.register
+def _bands(
+    estimate: CoarseEstimate, rows: NewRows, times: Floats, level: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Survival, and its limits from a normal approximation to the log cumulative hazard."""
+    """Symmetric in the log cumulative hazard."""
     hazard = estimate.averaged_cumhaz(rows, _conditional(estimate, rows, times))
     error = log_hazard_error(estimate, rows, times)
-    error[((hazard < _NEGLIGIBLE) | (hazard > _CERTAIN)) & (error > 100)] = 0
-    factor = np.exp(np.minimum(quantile * error, 300))
+    error[((hazard < _NEGLIGIBLE) | (hazard > _CERTAIN)) & (error > _VAST_ERROR)] = 0
+    quantile = np.full(len(hazard), normal_quantile(level))
+    if estimate.theta > 0 and estimate.estimated[-1]:
+        # An average over the clusters is known as well as a mean of that many values.
+        quantile[_known(estimate, rows) < 0] = special.stdtrit(len(estimate.u) - 1, 0.5 + level / 2)
+    factor = np.exp(np.minimum(quantile[:, None] * error, 300))
     with np.errstate(over="ignore"):
         return np.exp(-hazard), np.exp(-hazard * factor), np.exp(-hazard / factor)
+
+
+@curve_times.register
+def _times(estimate: CoarseEstimate, stratum: int | None) -> Floats:
+    times, strata = observed_times(estimate)
+    return np.unique(times if stratum is None or strata is None else times[strata == stratum])

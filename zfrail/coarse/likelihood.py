@@ -170,6 +170,11 @@ class Likelihood:
             result[at] = sum_by(groups + 1, on_x * self.x[:, at], count + 1)[1:]
         return result
 
+    def by_outer_group(self, by_cluster: Floats, groups: Ints) -> Floats:
+        """The clusters' values summed over the rows' groups, which hold whole clusters."""
+        present = np.diff(self.bounds) > 0
+        return sum_by(groups[self.bounds[:-1][present]], by_cluster[present], int(groups.max()) + 1)
+
     def unsort(self, values: Floats) -> Floats:
         result = np.empty_like(values)
         result[self.order] = values

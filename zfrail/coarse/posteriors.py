@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._ext.quadrature_posterior import Clusters
-from .._threads import thread_map
+from .._threads import Result, thread_map
 from ..design.checked import Design
 from .density import is_gamma
 from .hazards import RowHazards
@@ -23,8 +23,8 @@ class Posteriors:
         if theta > 0 and (cluster := cluster_of(design)) is not None:
             self.order, self.bounds = rows_by_code(cluster.codes, len(cluster))
 
-    def _by_lane(self, task: Callable[[Clusters, slice, np.ndarray], Floats]) -> list[Floats]:
-        def run(lane: slice) -> Floats:
+    def _by_lane(self, task: Callable[[Clusters, slice, Ints], Result]) -> list[Result]:
+        def run(lane: slice) -> Result:
             bounds, rows = self.bounds[lane.start : lane.stop + 1], self.rows
             own = self.order[bounds[0] : bounds[-1]]
             clusters = Clusters(
@@ -39,6 +39,13 @@ class Posteriors:
         """Each log frailty's mode, and the inverse of the curvature there."""
         mode, curvature = np.hstack(self._by_lane(lambda clusters, lane, own: clusters.modes()))
         return mode, 1 / curvature
+
+    def nodes(self) -> tuple[Ints, Floats]:
+        """Each cluster's number of nodes; and (3, nodes): z, penalty / theta and the share."""
+        counts, values = zip(
+            *self._by_lane(lambda clusters, lane, own: clusters.nodes()), strict=True
+        )
+        return np.concatenate(counts), np.hstack(values)
 
     def quantiles(self, levels: Floats) -> Floats:
         """(replicates, clusters) log frailties, at levels of the same shape."""

@@ -115,7 +115,8 @@ def response_fields(
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     """A Design's fields for the response, from complete rows, and notes on how it was read."""
     ties = choice("ties", ties, (*TIES, "grouped"))
-    if baseline is not None:
+    # A fit reports its baseline as "free", so that name may be handed back.
+    if baseline is not None and (ties, str(baseline)) != ("grouped", "free"):
         baseline = choice("baseline", baseline, BASELINES)
     read = (
         _intervals if "right" in given else _left_censored if "exact" in given else _right_censored
