@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import zfrail as zf
 from zfrail.model.directions import directions_of
@@ -151,6 +152,30 @@ def test_curves_add_up_the_jumps_at_each_time_s_own_ratio(data, steps, method):
         predictor = plain.coef.z * row.z + plain.coef.a * row.x * hazard.index.map(f) + row.o
         jumps = np.diff(hazard, prepend=0) * np.exp(predictor.to_numpy())
         close(ours.loc[label], [jumps[hazard.index <= time].sum() for time in times])
+
+
+def test_a_band_is_the_delta_method_s_along_the_row_s_path():
+    data = clustered(2, 10, 12)
+    fit = zf.coxph("Surv(time, status) ~ x + z + tt(x, log(t))", data, ties="breslow")
+    times, deaths = np.unique(data.time[data.status == 1], return_counts=True)
+    hazard, poisson, gradient, lower = 0, 0, 0, []
+    for time, count in zip(times, deaths, strict=True):
+        columns = np.column_stack([data.x, data.z, data.x * np.log(time)])
+        risk = np.exp(columns @ fit.coef)
+        shares = risk * (data.time >= time) / risk[data.time >= time].sum()
+        jump = count * risk[0] / risk[data.time >= time].sum()
+        hazard, poisson = hazard + jump, poisson + jump**2 / count
+        gradient = gradient + jump * (columns[0] - shares @ columns)
+        error = np.sqrt(poisson + gradient @ fit.cov @ gradient)
+        lower.append(np.exp(-hazard - special.ndtri(0.975) * error))
+    close(fit.survival_curves(data.iloc[:1], times=times).lower, lower, 1e-10)
+
+
+def test_robust_errors_are_those_of_split_rows_clustered_by_row():
+    data, response = clustered(1, 10, 10), "Surv(start, time, status) ~ x"
+    long = split(data, **TERMS["one"][1])
+    fit = zf.coxph(f"{response} + tt(x, log(t))", data, weights="w", cov_type="robust")
+    close(fit.cov, zf.coxph(f"{response} + a + cluster(row)", long, weights="w").cov)
 
 
 def test_many_rows_get_the_curves_that_each_gets_alone():
