@@ -50,9 +50,7 @@ def test_the_logarithm_is_found_past_5000_rows():
     found = zf.diagnose(
         zf.coxph(zf.simulation.WRONG_MODEL, zf.simulation.simulate(100, 60, rng=1)), rng=1
     )
-    assert found.sentences[1].startswith(
-        "x2 is the wrong form. Better forms, with their gain in AIC: log(x2)"
-    )
+    assert found.sentences[1].startswith("x2 is the wrong form. Better forms, best first: log(x2)")
     assert set(found.alternatives["x2"].form) == {"as fitted", "log", "square root", "spline"}
 
 

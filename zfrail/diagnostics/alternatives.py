@@ -1,5 +1,6 @@
 """The continuous variables of a model, and simple other forms that each might take."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +11,16 @@ from ..design.checked import Design
 from ..design.evaluation import ModelEvaluator
 from ..errors import FormulaError
 from ..formula.bases import natural_spline
-from ..formula.expressions import Evaluator
-from ..formula.syntax import Name, Node, names_in
-from ..formula.values import is_categorical, is_date
+from ..formula.syntax import Node
 from ..model.estimate import Estimate
-from ..model.solving import estimate
-from .form import columns_following
+from .form import own_columns
+from .predictors import columns_in, numeric_uses, shown
+from .refits import refit
+from .repairs import gain_over
 
-SPLINE_DF = 3
+SPLINE_DF, WIGGLY_DF = 3, 6
+# A score or a grade with no more values than this may be better taken as a factor.
+_MOST_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,24 @@ class Continuous:
     term: str
     name: str
     values: Floats
+    about: frozenset[str]
+    nodes: tuple[Node, ...] = ()
 
 
 def continuous_variables(design: Design) -> list[Continuous]:
     """Those with at least three values, since two allow only one shape."""
     if design.source is None:
         named = zip(design.names, design.columns, strict=True)
-        found = [Continuous(name, name, column) for name, column in named]
+        found = [Continuous(name, name, column, frozenset([name])) for name, column in named]
     else:
         evaluator = ModelEvaluator(design.source.table, design.source.memory)
-        uses: dict[Node, list[Node]] = {}
-        for node in design.source.formula.variables:
-            if node not in design.source.encoding.levels:
-                uses.setdefault(_underlying(node, evaluator), []).append(node)
         found = []
-        for base, nodes in uses.items():
-            values = evaluator.numbers(base)[slice(None) if design.kept is None else design.kept]
-            shown = nodes[0] if len(nodes) == 1 else base
-            term = shown.name if isinstance(shown, Name) else str(shown)
-            found.append(Continuous(term, str(base), values[:, 0] if values.ndim == 2 else values))
+        for base, nodes in numeric_uses(design, evaluator).items():
+            values = evaluator.variable(base)
+            values = values[:, 0] if np.ndim(values) == 2 else evaluator.numbers(base)
+            values = values if design.kept is None else values[design.kept]
+            term, about = shown(nodes[0] if len(nodes) == 1 else base), columns_in(design, base)
+            found.append(Continuous(term, str(base), values, about, tuple(nodes)))
     return [
         one
         for one in found
@@ -53,20 +55,8 @@ def continuous_variables(design: Design) -> list[Continuous]:
     ]
 
 
-def _underlying(node: Node, evaluator: Evaluator) -> Node:
-    """The one complete numeric column that the node is made from; else the node."""
-    names = {name for name in names_in(node) if name in evaluator.table.columns}
-    if len(names) != 1:
-        return node
-    base = Name(names.pop())
-    values = evaluator.value(base)
-    if is_categorical(values) or is_date(values):
-        return node
-    defined = ~evaluator.missing(node, evaluator.variable(node))
-    return base if np.isfinite(values[defined]).all() else node
-
-
-def _candidates(variable: Continuous) -> dict[str, tuple[str, Floats]]:
+def rival_forms(variable: Continuous, wiggly: bool = True) -> dict[str, tuple[str, Floats]]:
+    """Each one's term and columns."""
     name, x = variable.name, variable.values
     found = {"linear": (name, x[None])}
     if x.min() >= 0:
@@ -80,24 +70,34 @@ def _candidates(variable: Continuous) -> dict[str, tuple[str, Floats]]:
             break
         except FormulaError:  # the knots coincide
             continue
-    return found
+    if len(levels := np.unique(x)) <= _MOST_LEVELS:
+        found["factor"] = f"factor({name})", (x == levels[1:, None]).astype(float)
+    elif wiggly:
+        with suppress(FormulaError):
+            found["wiggly"] = f"ns({name}, df = {WIGGLY_DF})", natural_spline(x, WIGGLY_DF)(x).T
+    own = variable.term, f"`{variable.term}`"
+    return {form: rival for form, rival in found.items() if rival[0] not in own}
 
 
 def rank_forms(fitted: Estimate, variable: Continuous) -> pd.DataFrame:
-    """The fitted form and its rivals, best first: by marginal likelihood less 1 per column."""
+    """The fitted form and its rivals, by their `gain`. `delta_aic` is the change in `aic`."""
     design = fitted.design
-    own = columns_following(design.columns, variable.values)
+    own = own_columns(design, variable.values)
+    fits = [("as fitted", variable.term, int(np.sum(own & ~fitted.aliased)), fitted)]
+    for form, (term, columns) in rival_forms(variable, wiggly=False).items():
+        rival = refit(fitted, fitted.cheap(design.edited(~own, columns)))
+        if rival.sound:
+            fits.append((form, term, len(columns), rival))
     rows = [
-        ("as fitted", variable.term, int(np.sum(own & ~fitted.aliased)), fitted.marginal_loglik)
+        (
+            *named,
+            one.marginal_loglik,
+            2 * (one.df - one.loglik - fitted.df + fitted.loglik),
+            gain_over(fitted, one),
+        )
+        for *named, one in fits
     ]
-    for form, (term, columns) in _candidates(variable).items():
-        if term in (variable.term, f"`{variable.term}`"):
-            continue
-        rival = design.edited(~own, columns)
-        refit = estimate(fitted.cheap(rival))
-        if refit.sound:
-            rows.append((form, term, len(columns), refit.marginal_loglik))
-    table = pd.DataFrame(rows, columns=["form", "term", "df", "marginal_loglik"])
-    aic = 2 * (table.df - table.marginal_loglik)
-    table["delta_aic"] = aic - aic.iloc[0]
-    return table.sort_values("delta_aic", kind="stable", ignore_index=True)
+    table = pd.DataFrame(
+        rows, columns=["form", "term", "df", "marginal_loglik", "delta_aic", "gain"]
+    )
+    return table.sort_values("gain", ascending=False, kind="stable", ignore_index=True)

@@ -1,6 +1,7 @@
 """Z-residuals of rows that the model was fitted without."""
 
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,10 @@ def _held_out_hazard(whole: Estimate, fitted: Estimate, rows: Ints) -> Floats:
     jump = np.where(tied | ~has_next, last, following)
 
     offset = None if design.offset is None else design.offset[rows]
-    ratio = baseline.log_ratio(design.columns[:, rows], offset)
+    columns = design.columns[:, rows]
 
     def cumulative(at: Ints) -> Floats:
-        return np.exp(np.minimum(ratio + baseline.log_cumulative[at], 300))
+        return np.exp(np.minimum(baseline.log_cumhaz(columns, offset, at), 300))
 
     previous = np.maximum(jump - 1, -1)
     earlier = np.where(timeline.time_strata[previous] == timeline.time_strata[jump], previous, -1)
@@ -81,6 +82,7 @@ def _held_out_hazard(whole: Estimate, fitted: Estimate, rows: Ints) -> Floats:
     return np.array([before, before + size * status])
 
 
+@singledispatch
 def cv_residuals(
     whole: Estimate, folds: Any, method: str, replicates: int, rng: np.random.Generator
 ) -> ZResiduals:

@@ -11,13 +11,15 @@ from numpy.polynomial.legendre import legvander
 
 from .._arrays import Flags, Floats
 from .._text import Printable, format_number, p_equals, plural
+from ..design.checked import Design
+from ..effects.drift import centred_drifts, changing_columns, typical_factors
 from ..errors import DataError, DataWarning, warn
 from ..formula.values import is_categorical
 from ..model.estimate import Estimate
 from ..model.inference import chi_squared, normal_quantile
-from ..model.scans import Scans
-from ..model.solving import estimate
 from .covariates import LINEAR_PREDICTOR, Covariates, Variable
+from .refits import refit
+from .scores import Scores, scores_of
 from .ties import needs_imputing, with_imputed_times
 
 DEGREE, SHAPE_DEGREE = 7, 5
@@ -79,8 +81,9 @@ def form_test(fitted: Estimate, by: Any) -> FormTest:
         fitted = _refit_on(fitted, variable)
     values, imputed = variable.values[variable.known], needs_imputing(fitted)
     if imputed:
-        fitted = with_imputed_times(fitted, np.random.default_rng(0))
-    found = score_form(Scans(fitted.engine()), values)
+        fitted, origin = with_imputed_times(fitted, np.random.default_rng(0))
+        values = values[origin]
+    found = score_form(fitted, scores_of(fitted), values)
     if found is None:
         raise DataError(
             f"There is no test of the form of {variable.name}: it has so few distinct values "
@@ -92,7 +95,7 @@ def form_test(fitted: Estimate, by: Any) -> FormTest:
 def _refit_on(fitted: Estimate, variable: Variable) -> Estimate:
     if not fitted.design.status[variable.known].any():
         raise DataError(f"{variable.name} is missing for every event.")
-    return estimate(fitted.design.subset(variable.known), fitted.hint)
+    return refit(fitted, fitted.design.subset(variable.known), fitted.hint)
 
 
 def rank_polynomials(values: Floats, weights: Floats | None, degree: int) -> Floats:
@@ -113,23 +116,22 @@ def rank_polynomials(values: Floats, weights: Floats | None, degree: int) -> Flo
     return legvander(2 * ranks - 1, min(degree, len(distinct) - 1)).T[1:, inverse]
 
 
-def score_form(scans: Scans, values: Floats) -> tuple[float, float] | None:
+def score_form(
+    fitted: Estimate, scores: Scores, values: Floats, inflation: float = 1.0
+) -> tuple[float, float] | None:
     """The statistic and p-value, or None if the model leaves no shape to test."""
-    engine = scans.engine
-    basis = rank_polynomials(values, engine.design.weights, DEGREE)[:, engine.timeline.rows]
+    basis = rank_polynomials(values, fitted.design.weights, DEGREE)
     if not len(basis):
         return None
     # Smoother departures are likelier, so they come first among the eigenvectors.
     basis /= np.arange(1, len(basis) + 1)[:, None] ** 2
-    own, cross = np.empty((len(basis),) * 2), np.empty((len(basis), len(engine.point)))
-    for at, column in enumerate(basis):
-        product = scans.information(column)
-        own[at], cross[at] = basis @ product, scans.project(product)
-    sizes, directions = np.linalg.eigh(scans.efficient(own, cross))
-    kept = np.flatnonzero(sizes > 1e-9 * scans.expected.sum())[::-1][:4]
+    score, variance = scores.of_columns(basis)
+    sizes, directions = np.linalg.eigh(variance)
+    kept = np.flatnonzero(sizes > 1e-9 * scores.weights.sum())[::-1][:4]
     if not len(kept):
         return None
-    squares = (basis @ (scans.events - scans.expected) @ directions[:, kept]) ** 2 / sizes[kept]
+    inflation *= scores.design_effect(directions[:, kept].T @ basis)
+    squares = (score @ directions[:, kept]) ** 2 / sizes[kept] / inflation
     if len(kept) < 4:
         return float(squares.sum()), chi_squared("", squares.sum(), len(kept)).pvalue
     # A chi-squared on 2 df is exponential, so the weighted sum's tail is two exponentials.
@@ -153,10 +155,16 @@ def columns_following(columns: Floats, values: Floats) -> Flags:
     return np.array([follows(column) for column in columns], bool)
 
 
+def own_columns(design: Design, values: Floats) -> Flags:
+    """The columns that give the variable its shape. One that changes with time does not."""
+    changing = changing_columns(design.drifts, len(design.names))
+    return columns_following(design.columns, values) & ~changing
+
+
 def _estimated_shape(fitted: Estimate, values: Floats, name: str) -> pd.DataFrame:
     design, weights = fitted.design, fitted.design.weights
     added = rank_polynomials(values, weights, SHAPE_DEGREE)
-    own, fixed = columns_following(design.columns, values), np.zeros(design.n)
+    own, fixed = own_columns(design, values), np.zeros(design.n)
     if name == LINEAR_PREDICTOR:
         own[:], fixed = False, values
     elif design.offset is not None and columns_following(design.offset[None], values)[0]:
@@ -164,8 +172,11 @@ def _estimated_shape(fitted: Estimate, values: Floats, name: str) -> pd.DataFram
     extended = design.edited(np.ones(len(own), bool), added)
     if name == LINEAR_PREDICTOR:
         # The coefficients are held, so that the curve is one of this very predictor.
-        extended, own = replace(design.with_columns(added), offset=values), own[:0]
-    smooth = estimate(fitted.held(extended))
+        # It holds each changing effect at its mean, so only the change is fitted again.
+        changing = changing_columns(design.drifts, len(own))
+        extended, own = design.edited(changing, added), np.zeros(changing.sum(), bool)
+        extended = replace(extended, offset=values, drifts=centred_drifts(extended.drifts))
+    smooth = refit(fitted, fitted.held(extended))
 
     distinct, first = np.unique(values, return_index=True)
     by_value = np.searchsorted(distinct, np.linspace(distinct[0], distinct[-1], 100)[:-1])
@@ -177,6 +188,7 @@ def _estimated_shape(fitted: Estimate, values: Floats, name: str) -> pd.DataFram
 
     part = np.append(own, np.ones(len(added), bool))
     contrasts, known = centred(extended.columns[part]), centred(fixed)
+    contrasts *= typical_factors(extended.drifts, len(part))[part, None]
     curve = smooth.beta[part] @ contrasts + known
     variance = np.einsum("cj,cj->j", smooth.cov[np.ix_(part, part)] @ contrasts, contrasts)
     margin = normal_quantile(0.95) * np.sqrt(np.maximum(variance, 0))

@@ -1,16 +1,23 @@
 """The score test of proportional hazards: does a coefficient drift with time?"""
 
+from functools import singledispatch
+from itertools import accumulate, pairwise, starmap
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._arrays import Floats
+from .._arrays import Flags, Floats
 from .._ext.intervals import IntervalSums
 from ..errors import DataError
 from ..model.estimate import Estimate
-from ..model.scans import Scans
+from .added_columns import crowding
+from .scores import PartialScores, informed_directions
+from .weights import counted_events
 
 TRANSFORMS = ("km", "rank", "identity", "log")
+# An indicator with fewer events on either side has a score that is far from normal.
+_FEWEST_EVENTS = 5
 
 
 def time_scale(estimate: Estimate, transform: str, times: Floats) -> Floats:
@@ -37,35 +44,79 @@ def time_scale(estimate: Estimate, transform: str, times: Floats) -> Floats:
     return scale[np.searchsorted(distinct, times)]
 
 
-def _score_test(score: Floats, variance: Floats, yardstick: Floats) -> tuple[float, int, float]:
-    """Directions without information, such as a level whose events share one time, take no df."""
-    unit = np.sqrt(np.maximum(yardstick, 1e-300))
-    values, vectors = np.linalg.eigh(variance / unit / unit[:, None])
-    kept = values > 1e-9
-    if not kept.any():
-        return np.nan, 0, np.nan
-    statistic = float(np.sum(((score / unit) @ vectors[:, kept]) ** 2 / values[kept]))
-    return statistic, int(kept.sum()), float(special.chdtrc(kept.sum(), statistic))
+def _directions(fitted: Estimate, used: Flags) -> dict[str, Floats]:
+    """For each term, the columns whose effect may drift, centred and scaled.
+
+    A spline's effect may drift as a whole: most of its columns hold too few events to do so alone.
+    A tt() term drifts already, and has no test.
+    """
+    design, found = fitted.design, {}
+    whole, changing = ({term.label for term in kind} for kind in (design.shrunk, design.drifts))
+    for term, span in design.terms.items():
+        if term not in changing:
+            own = np.asarray(span)[used[span]]
+            columns = design.columns[own]
+            if term in whole and len(own) > 1:
+                columns = fitted.beta[None, own] @ columns
+            columns = columns - columns.mean(axis=1, keepdims=True)
+            found[term] = columns / np.maximum(np.abs(columns).max(axis=1, keepdims=True), 1e-300)
+    return found
 
 
+def _drift(fitted: Estimate, scores: PartialScores, transform: str) -> Floats:
+    drift = time_scale(fitted, transform, fitted.timeline.times)
+    return (drift - np.average(drift, weights=scores.engine.event_weight)) / (np.ptp(drift) or 1)
+
+
+def _tests(scores: PartialScores, terms: dict[str, Floats], drift: Floats) -> list[Floats]:
+    """Independent standard scores for each term, and then for all."""
+    columns = np.vstack([np.empty((0, len(scores.weights))), *terms.values()])
+    if not len(columns):
+        return [np.zeros(0)] * (len(terms) + 1)
+    (score, variance), yardstick = scores.of_drifts(columns, drift), columns**2 @ scores.weights
+    edges = [0, *accumulate(map(len, terms.values()))]
+    return [
+        informed_directions(variance[part, part], yardstick[part]) @ score[part]
+        for part in (*starmap(slice, pairwise(edges)), slice(None))
+    ]
+
+
+def _pvalue(standard: Floats, inflation: float = 1.0) -> float:
+    df = len(standard)
+    return float(special.chdtrc(df, standard @ standard / inflation)) if df else np.nan
+
+
+@singledispatch
 def ph_table(estimate: Estimate, transform: str) -> pd.DataFrame:
     """Rows that cannot be tested have df 0."""
-    engine = estimate.engine()
-    scans, used = Scans(engine), np.flatnonzero(~estimate.aliased & ~estimate.unbounded)
-    drift = time_scale(estimate, transform, estimate.timeline.times)
-    drift = (drift - np.average(drift, weights=engine.event_weight)) / (np.ptp(drift) or 1)
-    columns, at_events = engine.columns[used], scans.events * drift[engine.timeline.slot >> 1]
-    score = np.array([at_events @ scans.centred_events(column) for column in columns])
-    variance = np.zeros((0, 0))
-    if len(used):
-        own = np.array([columns @ scans.information(column, drift**2) for column in columns])
-        cross = np.array([scans.project(scans.information(column, drift)) for column in columns])
-        variance = scans.efficient(own, cross)
-    yardstick = columns**2 @ scans.expected
-    spans = {term: np.isin(used, span) for term, span in estimate.design.terms.items()}
-    rows = [
-        _score_test(score[part], variance[np.ix_(part, part)], yardstick[part])
-        for part in (*spans.values(), np.ones(len(used), bool))
-    ]
-    index = pd.Index([*spans, "GLOBAL"], name="term")
+    scores = PartialScores(estimate)
+    terms = _directions(estimate, ~estimate.aliased & ~estimate.unbounded)
+    tests = _tests(scores, terms, _drift(estimate, scores, transform))
+    rows = [(z @ z if len(z) else np.nan, len(z), _pvalue(z)) for z in tests]
+    index = pd.Index([*terms, "GLOBAL"], name="term")
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
+
+
+@singledispatch
+def guarded_pvalues(fitted: Estimate) -> dict[str, float]:
+    """Each term's test, made safe against rare levels, few events and what cluster() declares."""
+    design, scores = fitted.design, PartialScores(fitted)
+    at_events, events = design.columns[:, design.status], counted_events(design)[design.status]
+    nonzero = (at_events != 0) @ events
+    used = ~fitted.aliased & ~fitted.unbounded & (nonzero >= _FEWEST_EVENTS)
+    for penalised in design.shrunk:
+        used[penalised.span] = ~fitted.aliased[penalised.span]
+    terms, drift = _directions(fitted, used), _drift(fitted, scores, "km")
+    for term, columns in terms.items():
+        # The same holds for the reference level, which has no column of its own.
+        own = at_events[design.terms[term]][used[design.terms[term]]]
+        if (
+            len(columns)
+            and np.isin(own, (0, 1)).all()
+            and ~own.any(axis=0) @ events < _FEWEST_EVENTS
+        ):
+            terms[term] = columns[1:]
+    return {
+        term: _pvalue(z, crowding(fitted) * scores.design_effect(columns, drift) if len(z) else 1)
+        for (term, columns), z in zip(terms.items(), _tests(scores, terms, drift), strict=False)
+    }

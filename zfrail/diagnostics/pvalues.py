@@ -29,10 +29,15 @@ def p_min(pvalues: Any) -> float:
     return float(np.min(np.sort(values) * len(values) / np.arange(1, len(values) + 1)))
 
 
-def holm(pvalues: Floats) -> Floats:
-    """Adjusted so that any false alarm among them is no likelier than the level."""
-    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
-    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+def holm(pvalues: Floats, weights: Floats | None = None) -> Floats:
+    """Adjusted so that any false alarm among them is no likelier than the level.
+
+    Each test's part of the level is in proportion to its weight.
+    """
+    weights = np.ones(len(pvalues)) if weights is None else weights
+    order, adjusted = np.argsort(pvalues / weights), np.empty(len(pvalues))
+    remaining = np.cumsum(weights[order][::-1])[::-1]
+    adjusted[order] = np.maximum.accumulate((pvalues / weights)[order] * remaining)
     return np.minimum(adjusted, 1)
 
 

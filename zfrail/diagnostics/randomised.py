@@ -1,5 +1,6 @@
 """Make Z-residuals from a fit, or from any model's survival probabilities."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,7 @@ def checked_replicates(replicates: Any, rows: int) -> int:
     return replicates
 
 
+@singledispatch
 def fit_residuals(
     estimate: Estimate, method: str, replicates: int, rng: np.random.Generator
 ) -> ZResiduals:

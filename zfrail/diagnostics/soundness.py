@@ -1,6 +1,7 @@
 """Recognise data on which a test raises false alarms. The calibration page has the evidence."""
 
 import math
+from functools import singledispatch
 
 from ..model.estimate import Estimate
 from .ties import score_distortion, tied_hazards
@@ -13,6 +14,7 @@ MAX_SCORE_DISTORTION = 2.0
 MAX_RESIDUAL_DISTORTION = 50.0
 
 
+@singledispatch
 def doubts_about(fitted: Estimate, method: str) -> Doubts:
     """`method` names a kind of Z-residual, or is "score" for a score test."""
     always, overall = [], []

@@ -12,6 +12,7 @@ from .._text import p_equals
 from ..api.result import CoxFit
 from ..diagnostics.form import FormTest
 from ..diagnostics.proportional import time_scale
+from ..effects.multilevel import INTERCEPT
 from ..errors import DataError, LimitError, OptionError
 from ..model.estimate import Estimate
 from ..model.inference import normal_quantile
@@ -56,7 +57,13 @@ def draw_drift(fitted: Estimate, scaled: Floats, term: str, ax: Axes | None) -> 
     if not (columns := [at for at in spans[term] if not fitted.aliased[at]]):
         raise DataError(f"{term} has no coefficient to plot.")
     times, ax = fitted.timeline.stop[design.status], canvas.axes(ax)
-    x, curves = time_scale(fitted, "km", times), []
+    x, curves, quantity = time_scale(fitted, "km", times), [], f"Coefficient of {term}"
+    beta = fitted.beta
+    if len(columns) > 1 and any(term == one.label for one in design.shrunk):
+        # As in ph_test, a penalised term drifts as a whole: 1 is the fitted effect.
+        weights = np.linalg.pinv(fitted.cov[np.ix_(columns, columns)]) @ beta[columns]
+        scaled = (scaled[:, columns] @ weights / (weights @ beta[columns]))[:, None]
+        columns, beta, quantity = [0], np.ones(1), f"Multiple of the effect of {term}"
     if len(columns) == 1:
         y = scaled[:, columns[0]]
         shown = canvas.sample_with_extremes(ax, x, y)
@@ -64,13 +71,13 @@ def draw_drift(fitted: Estimate, scaled: Floats, term: str, ax: Axes | None) -> 
     for place, at in enumerate(columns):
         colour = PALETTE[place % len(PALETTE)]
         curves += ax.plot(*lowess(x, scaled[:, at]), color=colour, linewidth=2)
-        ax.axhline(fitted.beta[at], color=colour, linestyle="--", linewidth=1)
+        ax.axhline(beta[at], color=colour, linestyle="--", linewidth=1)
     if 1 < len(columns) <= len(PALETTE):
         canvas.legend(ax, curves, [design.names[at] for at in columns])
     order = np.argsort(times)
     ticks = order[np.unique(np.searchsorted(x[order], np.linspace(x.min(), x.max(), 6)[:-1]))]
     canvas.name_ticks(ax.xaxis, x[ticks], [f"{float(f'{time:.2g}'):g}" for time in times[ticks]])
-    return canvas.label(ax, "Time, on the Kaplan–Meier scale", f"Coefficient of {term}")
+    return canvas.label(ax, "Time, on the Kaplan–Meier scale", quantity)
 
 
 def _intervals(ax: Axes, names: Any, middle: Any, lower: Any, upper: Any) -> None:
@@ -95,22 +102,38 @@ def _intervals(ax: Axes, names: Any, middle: Any, lower: Any, upper: Any) -> Non
 
 
 def hazard_ratios(fit: CoxFit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Each coefficient's hazard ratio with its interval."""
-    table = canvas.expect(fit, CoxFit).summary(level=level).table.dropna(subset="coef")
+    """Each coefficient's hazard ratio with its interval. For pspline() and tt(), see `effect`."""
+    fitted, table = canvas.expect(fit, CoxFit)._estimate, fit.summary(level=level).table
+    # One column of a spline, or of an effect that changes, has no hazard ratio of its own.
+    curved = [term.span for term in fitted.design.shrunk if term.label.startswith("pspline(")]
+    parts = [at for span in curved + [drift.span for drift in fitted.design.drifts] for at in span]
+    table = table.drop(table.index[parts]).dropna(subset="coef")
     if not len(table):
-        raise DataError("The model has no coefficient to plot.")
+        raise DataError("The model has no coefficient to plot. For a curve, use zf.plots.effect.")
     _intervals(ax := canvas.axes(ax), table.index, table.hazard_ratio, table.lower, table.upper)
     return canvas.label(ax, f"Hazard ratio, with {100 * level:g}% interval", "")
 
 
-def cluster_effects(fit: CoxFit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The clusters' frailties with their intervals, highest first."""
-    table = canvas.expect(fit, CoxFit).cluster_effects(level=level)
+def cluster_effects(
+    fit: CoxFit,
+    *,
+    level: float = 0.95,
+    group: str | None = None,
+    term: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The clusters' frailties with their intervals, highest first.
+
+    `group` and `term` choose among a multilevel fit's effects, as in `CoxFit.cluster_effects`.
+    """
+    table = canvas.expect(fit, CoxFit).cluster_effects(level=level, group=group, term=term)
     table = table.sort_values("frailty", ascending=False, kind="stable")
     _intervals(ax := canvas.axes(ax), table.index, table.frailty, table.lower, table.upper)
     name = f"{table.index.name}{', by rank' * (len(table) > MAX_NAMED)}"
-    title = "θ = 0: the clusters do not differ" if fit.theta == 0 else None
-    return canvas.label(ax, f"Frailty, with {100 * level:g}% interval", name, title)
+    title = None if table.log_frailty.any() else "θ = 0: the clusters do not differ"
+    term = term or fit.random_effects[str(table.index.name)].columns[0]
+    quantity = "Frailty" if term == INTERCEPT else f"Own over common hazard ratio of {term}"
+    return canvas.label(ax, f"{quantity}, with {100 * level:g}% interval", name, title)
 
 
 def theta_profile(fit: CoxFit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:

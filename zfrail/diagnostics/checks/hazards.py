@@ -1,0 +1,65 @@
+"""Does a term's effect change over time?"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...formula.syntax import Name, Node
+from ...formula.terms import is_call
+from ..finding import Advice, Check, Finding
+from ..pictures import OverTime
+from ..predictors import unwrapped, written
+from ..proportional import guarded_pvalues
+from ..subject import Subject
+
+_UNTESTED = "It has no finite coefficient, or too few events inform it."
+# Beside another tt() a refit can be quadratic in the rows; past this many, steps keep it linear.
+_MOST_EXACT_ROWS, _STEPS = 5_000, 20
+_MOST_STRATA = 10
+
+
+def run(subject: Subject) -> Iterator[Finding | str]:
+    drifts, columns = subject.fitted.design.drifts, subject.formula.columns_by_term
+    changing = {columns[drift.label] for drift in drifts}
+    for term, pvalue in guarded_pvalues(subject.checked).items():
+        if not math.isnan(pvalue):
+            advise = partial(_advice, subject, term)
+            yield Finding(term, pvalue, "", OverTime(term), columns[term], advise)
+        elif columns[term] not in changing:  # else its tt() terms leave nothing to test
+            yield Finding(term, note=_UNTESTED)
+
+
+def _advice(subject: Subject, term: str) -> Advice:
+    note = f"The effect of {term} changes over time, so one hazard ratio does not describe it."
+    design, nodes = subject.fitted.design, subject.formula.nodes_by_term.get(term, ())
+    if not nodes:
+        return Advice(f"{note} Stratify on it, or fit a formula with tt().")
+    first, *rest = nodes
+    times = design.time[design.status]
+    steps = f", steps = {_STEPS}" * (bool(design.drifts) and design.n > _MOST_EXACT_ROWS)
+    shapes = "log(t)" if times.min() > 0 else "log(t + 1)", "t", f"t > {np.median(times):.3g}"
+    formulas: tuple[str, ...] = ()
+    for shape in shapes:
+        changing = [f"tt({x}, {shape}{steps})" for x in _variables(subject, first)]
+        formulas += subject.formula.adding(*(":".join([x, *map(written, rest)]) for x in changing))
+    for predictor in subject.predictors:
+        if (predictor.node,) == nodes and (
+            len(predictor.levels) or len(np.unique(predictor.columns))
+        ) <= _MOST_STRATA:
+            formulas += subject.formula.stratified_by(first)
+    return Advice(note, formulas)
+
+
+def _variables(subject: Subject, node: Node) -> tuple[Node, ...]:
+    """What tt() can take in place of the node."""
+    if is_call(node, "pspline"):
+        return tuple(map(Name, sorted(subject.formula.columns_by_term[str(node)])))
+    return unwrapped(node)
+
+
+CHECK = Check(
+    "proportional hazards", 0.25, run,
+    "The curve should be level with the dashed line, which is the fitted coefficient.",
+)  # fmt: skip

@@ -1,0 +1,14 @@
+"""Fit a variation of a model."""
+
+from functools import singledispatch
+
+from ..design.checked import Design
+from ..model.engine import Hint
+from ..model.estimate import Estimate
+from ..model.solving import estimate
+
+
+@singledispatch
+def refit(fitted: Estimate, design: Design, hint: Hint | None = None) -> Estimate:
+    """By the same likelihood as the fit, so that the two can be compared."""
+    return estimate(design, hint)
