@@ -7,7 +7,7 @@ docs/standard-errors.md and docs/curves.md.
 import argparse
 import warnings
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 from scipy import special
 
 import zfrail as zf
+from zfrail.model.standard_errors import COV_TYPES, with_standard_errors
 
 TRUTH = {"x": 1.0, "arm": -0.5}
 TERMS = {
@@ -39,7 +40,7 @@ class Design:
     size: int
     theta: float = 0.5
     fault: str = ""
-    kinds: tuple = ("model", "robust", "adjusted")
+    datasets: int = 1000
 
     @property
     def name(self):
@@ -63,16 +64,16 @@ class Design:
             effect = effect + rng.normal(0, sd / np.sqrt(2), h.max() + 1)[h]
         if self.model == "kinship":
             h, effect = np.arange(n), (effect + rng.normal(0, sd, n)) / np.sqrt(2)
-        if self.model == "slope":
-            effect = effect + x * rng.normal(0, 0.3, self.clusters)[g]
+        slope = rng.normal(0, 0.3 * (self.model == "slope"), self.clusters)[g]
         luck = rng.exponential(size=n)
         if self.model == "cluster":  # a normal copula: the marginal model is the true one
             effect, luck = 0, -special.log_ndtr((u[g] + rng.normal(size=n)) / np.hypot(1, sd))
-        event = luck / np.exp(TRUTH["x"] * x + TRUTH["arm"] * arm + effect)
+        event = luck / np.exp((TRUTH["x"] + slope) * x + TRUTH["arm"] * arm + effect)
         censor = rng.exponential(CENSORING_MEAN, n)
         data = pd.DataFrame({
             "time": np.minimum(event, censor), "status": event <= censor, "x": x, "arm": arm,
-            "g": g, "h": g if h is None else h, "effect": effect, "w": 1.0,
+            "g": g, "h": g if h is None else h, "w": 1.0,
+            "effect": effect, "slope": slope, "top": u[g],
         })  # fmt: skip
         if self.fault == "sampling weights":
             data["w"] = rng.uniform(0.3, 1.7, n) ** 2
@@ -88,11 +89,15 @@ class Design:
         return zf.coxph(f"Surv(time, status) ~ x + arm + {term}", data, cov_type=kind, **options)
 
     def intervals(self, rng):
-        data, hits = self.draw(rng), {}
-        for kind in self.kinds:
-            table = self.fit(data, kind).summary().table
-            for name, value in TRUTH.items():
-                hits[f"{kind}: {name}"] = table.lower[name] < np.exp(value) < table.upper[name]
+        fitted, hits = self.fit(self.draw(rng), "model")._estimate, {}
+        truth = np.array(list(TRUTH.values()))
+        for kind in COV_TYPES:  # they share the fit, which is most of the time
+            asked = replace(fitted, design=replace(fitted.design, cov_type=kind))
+            table = zf.CoxFit(with_standard_errors(asked)).summary().table
+            covers = (table.lower.to_numpy() < np.exp(truth)) & (
+                np.exp(truth) < table.upper.to_numpy()
+            )
+            hits |= {f"{kind}: {name}": hit for name, hit in zip(TRUTH, covers, strict=True)}
         return hits
 
     def bands(self, rng):
@@ -110,8 +115,11 @@ class Design:
         if self.model == "gamma":
             marginal = (1 + self.theta * hazard) ** (-1 / self.theta)
         cases = {"marginal": (row, True, marginal)}
-        if self.model != "slope":
-            cases["known levels"] = row, False, np.exp(-hazard * np.exp(row.effect[0]))
+        own = row.effect[0] + 0.5 * row.slope[0]
+        cases["known levels"] = row, False, np.exp(-hazard * np.exp(own))
+        if self.model in ("nested", "crossed"):
+            partly = averaged(hazard * np.exp(row.top[0]), extra[self.model])
+            cases["new h"] = row.assign(h=-1), False, partly
         hits = {}
         for name, (new, average, truth) in cases.items():
             band = fit.survival_curves(new, times=[CURVE_TIME], marginal=average)
@@ -120,28 +128,31 @@ class Design:
 
 
 INTERVALS = [
+    Design("gamma", 100, 2, datasets=2000),
+    Design("gamma", 300, 2, 1, datasets=2000),
+    Design("gaussian", 100, 2, datasets=2000),
+    Design("gaussian", 300, 2, 1, datasets=2000),
     *(
-        Design(model, pairs, 2, theta)
+        Design(model, clusters, 20, datasets=2000)
         for model in ("gamma", "gaussian")
-        for pairs, theta in [(100, 0.5), (300, 0.5), (300, 1)]
+        for clusters in (10, 20)
     ),
-    Design("gaussian", 200, 2, 2),
-    *(Design(model, clusters, 20) for model in ("gamma", "gaussian") for clusters in (10, 20)),
-    Design("gamma", 14, 20, fault="unequal"),
+    Design("gamma", 14, 20, fault="unequal", datasets=2000),
     Design("gaussian", 12, 40, 0.1),
-    Design("gamma", 50, 10),
+    Design("gaussian", 100, 2, 2),
     Design("gamma", 50, 10, fault="sampling weights"),
-    Design("gaussian", 50, 20, fault="each row twice"),
-    *(Design("cluster", clusters, 20) for clusters in (10, 20, 50)),
+    Design("gaussian", 50, 10, fault="each row twice"),
+    *(Design("cluster", clusters, 20) for clusters in (10, 50)),
     Design("cluster", 14, 20, fault="unequal"),
-    Design("bar", 200, 2),
-    Design("bar", 12, 20),
-    *(Design(model, 12, 40) for model in ("nested", "crossed", "slope")),
-    Design("kinship", 60, 6),
+    *(Design(model, 12, 30, datasets=600) for model in ("nested", "crossed", "slope")),
+    Design("bar", 100, 2, datasets=600),
+    Design("kinship", 40, 5, datasets=400),
 ]
 BANDS = [
-    *(Design(model, *shape) for model in ("gamma", "gaussian") for shape in [(20, 20), (200, 2)]),
-    *(Design(model, 20, 30) for model in ("nested", "crossed", "slope")),
+    Design("gamma", 20, 20),
+    Design("gamma", 100, 2),
+    Design("gaussian", 100, 2),
+    *(Design(model, 15, 20, datasets=400) for model in ("nested", "crossed", "slope")),
 ]
 
 
@@ -162,17 +173,23 @@ def coverage(design, measure, datasets, jobs=1):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", default=[""])
-    parser.add_argument("--datasets", type=int, default=2000)
+    parser.add_argument("--datasets", type=int, help="for every design, in place of its own")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--only", choices=["intervals", "bands"])
-    options = parser.parse_args()
+    options, header = parser.parse_args(), []
     for measure, designs in (("intervals", INTERVALS), ("bands", BANDS)):
         chosen = [d for d in designs if any(word in d.name for word in options.words)]
-        for at, design in enumerate(chosen if options.only in (None, measure) else ()):
-            rates = coverage(design, measure, options.datasets, options.jobs)
-            if at == 0:
-                print(f"\n| Design | {' | '.join(rates.index)} |\n|---{'|---' * len(rates)}|")
-            print(f"| {design.name} | {' | '.join(f'{r:.1f}' for r in rates)} |", flush=True)
+        for design in chosen if options.only in (None, measure) else ():
+            datasets = options.datasets or design.datasets
+            rates = coverage(design, measure, datasets, options.jobs)
+            if list(rates.index) != header:
+                header = list(rates.index)
+                rule = "|---" * (len(header) + 2)
+                print(
+                    f"\n| Design | Sets | {' | '.join(rates.index)} |\n|---|---{'|---' * len(rates)}|"
+                )
+            cells = design.name, f"{datasets:,}", *(f"{rate:.1f}" for rate in rates)
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

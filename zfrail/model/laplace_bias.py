@@ -21,7 +21,7 @@ from .information import ClusterInformation
 # With more events to a cluster, the two maxima differ by a small part of a standard error.
 _MANY_EVENTS = 10
 # The bias is wanted to about 0.001, and EM's steps can be a thirtieth of the way left.
-_TOLERANCE, _GRID_STEP, _MAX_CYCLES, _LONGEST_LEAP = 1e-4, 0.2, 100, 30.0
+_TOLERANCE, _GRID_STEP, _MAX_CYCLES, _LONGEST_LEAP = 1e-4, 0.2, 30, 30.0
 _LOG_THETA = np.log([1e-6, MAX_THETA])
 
 
@@ -81,7 +81,8 @@ def _fixed_point(step: Callable[[Floats], Floats], state: Floats) -> Floats:
     for cycle in range(_MAX_CYCLES):
         once = step(state)
         first = once - state
-        if np.abs(first).max() < _TOLERANCE:
+        # Not log theta, which never settles where the maximum is at theta = 0.
+        if np.abs(first[:-1]).max() < _TOLERANCE:
             break
         bend = step(once) - once - first
         leap = np.sqrt(np.sum(first**2) / max(np.sum(bend**2), 1e-300))
