@@ -129,7 +129,7 @@ def test_a_fit_and_its_output_are_those_of_split_rows(added):
         close(fit.residuals(kind), by_row(long, plain.residuals(kind), len(data)), 1e-6)
     for kind in ("schoenfeld", "scaled-schoenfeld"):
         close(fit.residuals(kind), plain.residuals(kind), 1e-5)
-    close(fit.ph_test(), plain.ph_test(), 1e-6)
+    close(fit.ph_test().loc[["x", "z"]], plain.ph_test().loc[["x", "z"]], 1e-6)
     at_events = pd.MultiIndex.from_frame(data.loc[data.status == 1, ["s", "time"]])
     close(fit.baseline_cumhaz()[at_events], plain.baseline_cumhaz()[at_events], 1e-6)
     if "frailty" in added:

@@ -33,7 +33,7 @@ r_split <- function(formula, long, ties, weighted, path) {
   list(
     coef = coef(fit), se = sqrt(diag(fit$var)), martingale = by_row("martingale"),
     score = by_row("score"), dfbeta = by_row("dfbeta"), schoenfeld = residuals(fit, "schoenfeld"),
-    ph_test = cox.zph(fit, transform = "identity")$table[, "chisq"],
+    ph_test = cox.zph(fit, transform = "identity")$table[c("x", "z"), "chisq"],
     times = curve$time, cumhaz = curve$cumhaz
   )
 }

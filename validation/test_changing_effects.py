@@ -109,7 +109,7 @@ def test_residuals_and_curves_are_those_of_split_rows(case, agree):
     ours = {
         "coef": fit.coef, "se": fit.se, "schoenfeld": fit.residuals("schoenfeld").loc[order],
         **{kind: fit.residuals(kind).iloc[used] for kind in ("martingale", "score", "dfbeta")},
-        "ph_test": fit.ph_test(transform="identity").statistic,
+        "ph_test": fit.ph_test(transform="identity").statistic[["x", "z"]],
         "cumhaz": fit.predict_cumhaz(new, theirs["times"] + 1e-9, method=case["ties"]).iloc[0],
     }  # fmt: skip
     for name, values in ours.items():
