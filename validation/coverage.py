@@ -185,9 +185,7 @@ def main():
             if list(rates.index) != header:
                 header = list(rates.index)
                 rule = "|---" * (len(header) + 2)
-                print(
-                    f"\n| Design | Sets | {' | '.join(rates.index)} |\n|---|---{'|---' * len(rates)}|"
-                )
+                print(f"\n| Design | Sets | {' | '.join(header)} |\n{rule}|")
             cells = design.name, f"{datasets:,}", *(f"{rate:.1f}" for rate in rates)
             print(f"| {' | '.join(cells)} |", flush=True)
 
