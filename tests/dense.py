@@ -1,109 +1,117 @@
-"""Sandwiches and bands the slow way: dense matrices, refits and numerical derivatives."""
+"""The slow, plain version of a multilevel model: Z and Sigma written out in full."""
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
-from .bruteforce import Model, penalty
+from .bruteforce import Model
+
+
+def hierarchy(seed=0, rows=150, digits=2):
+    """The columns of tests.samples.clustered, with groups a, b (within a), e (across) and id."""
+    rng = np.random.default_rng(seed)
+    a, b, e = (rng.integers(0, levels, rows) for levels in (7, 3, 6))
+    x, z = rng.normal(size=rows), (rng.random(rows) < 0.4).astype(float)
+    shift, slope, inner, across = (rng.normal(0, 0.7, levels) for levels in (7, 7, 21, 6))
+    eta = 0.5 * x - 0.5 * z + shift[a] + slope[a] * x + inner[3 * a + b] + across[e]
+    event, censor = 2 * rng.exponential(size=rows) / np.exp(eta), rng.exponential(6, rows)
+    time = np.round(np.minimum(event, censor) + 10.0**-digits, digits)
+    start = np.round(rng.random(rows) * (rng.random(rows) < 0.6), digits)
+    return pd.DataFrame({
+        "time": time, "status": (event <= censor).astype(int),
+        "start": np.where(start < time, start, 0), "x": x, "z": z, "a": a, "b": b, "e": e,
+        "id": np.arange(rows) // 3, "s": rng.integers(0, 3, rows), "w": rng.integers(1, 4, rows),
+        "o": rng.normal(0, 0.3, rows),
+    })  # fmt: skip
+
+
+def siblings(ids, size):
+    """Families of `size`, in which the first two are identical twins if there are over three."""
+    family = np.full((size, size), 0.5) + 0.5 * np.eye(size)
+    if size > 3:
+        family[:2, :2] = 1
+    return pd.DataFrame(np.kron(np.eye(ids // size + 1), family)[:ids, :ids])
 
 
 class Dense:
-    """Breslow's likelihood for the columns x and z, x * log(t) if `changing`, and some effects.
+    """`groups` maps each name to its grouping columns and its effects' columns, 1 for intercept."""
 
-    `blocks` has a (rows, effects) matrix and a covariance for each group. A gamma frailty has its
-    variance in place of the covariance.
-    """
+    def __init__(self, data, groups, kinship=None, covariates=("x", "z"), **options):
+        self.data, self.groups, self.kinship, self.p = data, groups, kinship or {}, len(covariates)
+        self.x, self.options, parts = data[list(covariates)].to_numpy(), options, []
+        self.levels = {}
+        for name, (factors, columns) in groups.items():
+            members = np.eye(data.groupby(factors).ngroups)[data.groupby(factors).ngroup()]
+            parts += [members * (1 if c == 1 else data[[c]].to_numpy()) for c in columns]
+            self.levels[name] = members.shape[1]
+        self.z = np.hstack(parts)
 
-    def __init__(self, data, blocks=(), changing=False, start=False, strata=False, weights=False):
-        self.data, self.blocks, self.changing, self.p = data, blocks, changing, 2 + changing
-        self.strata = data.s.to_numpy() * strata
-        self.w = data.w.to_numpy(float) if weights else np.ones(len(data))
-        time, status = data.time.to_numpy(), data.status.to_numpy()
-        entry = data.start.to_numpy() if start else None
-        terms = Model(
-            time, status, np.empty((len(data), 0)), None, entry, self.strata, ties="breslow"
-        )
-        self.times, self.dying, self.at_risk = terms.times, terms.dying, terms.counted
-        self.time_strata = self.strata[self.dying.argmax(axis=1)]
-        effects = np.hstack([np.empty((len(data), 0)), *(matrix for matrix, _ in blocks)])
-        self.design = self.rows(data, effects)
-        self.point = self.maximise(self.w, 1.0, np.zeros(self.design.shape[2]))
-
-    def rows(self, data, effects):
-        """(event times, rows, parameters)."""
-        x = data[["x", "z"]].to_numpy()
-        return np.array(
-            [np.hstack([x, x[:, : int(self.changing)] * np.log(t), effects]) for t in self.times]
-        )
-
-    def prior(self, point):
-        """The penalty's gradient and curvature."""
-        slopes, curvatures, at = [np.zeros(self.p)], [np.zeros((self.p, self.p))], self.p
-        for matrix, covariance in self.blocks:
-            u, at = point[at : at + matrix.shape[1]], at + matrix.shape[1]
-            if np.ndim(covariance):
-                curvature = np.linalg.inv(covariance)
-                slope = curvature @ u
-            else:
-                _, slope, diagonal = penalty(u, "gamma", covariance)
-                curvature = np.diag(diagonal)
-            slopes.append(slope)
-            curvatures.append(curvature)
-        return np.concatenate(slopes), linalg.block_diag(*curvatures)
-
-    def derivatives(self, point, w):
-        risk = self.at_risk * w * np.exp(self.design @ point)
-        share, events = risk / risk.sum(axis=1)[:, None], self.dying @ w
-        centred = self.design - np.einsum("tj,tjc->tc", share, self.design)[:, None]
-        flat = centred.reshape(-1, len(point))
-        return (self.dying * w).ravel() @ flat, flat.T * (events[:, None] * share).ravel() @ flat
-
-    def maximise(self, w, strength, point):
-        for _ in range(50):
-            (score, information), (slope, curvature) = self.derivatives(point, w), self.prior(point)
-            step = np.linalg.solve(
-                information + (strength * curvature.T).T, score - strength * slope
+    def root(self, theta):
+        sigma = linalg.block_diag(
+            *(
+                np.kron(np.atleast_2d(theta[name]), self.kinship.get(name, np.eye(levels)))
+                for name, levels in self.levels.items()
             )
-            point = point + step / max(np.abs(step).max(), 1)
-            if np.abs(step).max() < 1e-7:
-                return point
-        raise AssertionError("the dense fit did not converge")
-
-    def inverse(self):
-        return np.linalg.inv(self.derivatives(self.point, self.w)[1] + self.prior(self.point)[1])
-
-    def jackknife(self, units, owners):
-        """Each unit's rows, and the effects that `owners` gives it, count a little more in turn.
-
-        Effects of the owner -1 belong to no unit, and keep the variance that the model gives them.
-        """
-        units = np.asarray(units)
-        owners, step, moves = np.r_[np.full(self.p, -2), owners], 1e-6, []
-        for unit in np.unique(units):
-            more = self.w * (1 + step * (units == unit)), 1 + step * (owners == unit)
-            moves.append((self.maximise(*more, self.point) - self.point)[: self.p] / step)
-        shared = self.inverse()[: self.p] * (owners == -1)
-        return np.transpose(moves) @ moves + shared @ self.prior(self.point)[1] @ shared.T
-
-    def log_hazard(self, new, effects, times, stratified=False):
-        """The log cumulative hazard of some rows and its variance, each (rows, times)."""
-        rows, events = self.rows(new, effects), self.dying @ self.w
-        own = self.time_strata[:, None] == new.s.to_numpy() * stratified
-
-        def hazard(point, power=1):
-            totals = (self.at_risk * np.exp(self.design @ point)) @ self.w
-            steps = own * events[:, None] * (np.exp(rows @ point) / totals[:, None]) ** power
-            return steps.T @ (self.times[:, None] <= times)
-
-        nudges, fitted = 1e-5 * np.eye(len(self.point)), hazard(self.point)
-        gradient = (
-            np.array([hazard(self.point + d) - hazard(self.point - d) for d in nudges]) / 2e-5
         )
-        variance = hazard(self.point, 2) + np.einsum(
-            "art,ab,brt->rt", gradient, self.inverse(), gradient, optimize=True
-        )
-        return np.log(fitted), variance / fitted**2
+        values, vectors = np.linalg.eigh(sigma)
+        return vectors * np.sqrt(np.maximum(values, 0))
+
+    def fit(self, theta, shrinkage=None):
+        def column(name, option):
+            return self.data[name].to_numpy() if self.options.get(option) else None
+
+        root, p = self.root(theta), self.p
+        model = Model(
+            self.data.time.to_numpy(), self.data.status.to_numpy(),
+            np.hstack([self.x, self.z @ root]), None, column("start", "start"),
+            column("s", "strata"), column("o", "offset"), column("w", "weights"),
+            self.options.get("ties", "efron"),
+        )  # fmt: skip
+        own = np.zeros((p, p)) if shrinkage is None else shrinkage
+        penalty, point = linalg.block_diag(own, np.eye(len(root))), np.zeros(p + len(root))
+        for _ in range(100):
+            value, score, information = model.derivatives(point)
+            step = np.linalg.solve(information + penalty, score - penalty @ point)
+            if np.abs(step).max() < 1e-11:
+                break
+            point += step / max(np.abs(step).max(), 1)
+        else:
+            raise AssertionError("the dense fit did not converge")
+        inverse, v = np.linalg.inv(information + penalty), point[p:]
+        determinant = np.linalg.slogdet((information + penalty)[p:, p:])[1]
+        return {
+            "coef": point[:p], "se": np.sqrt(inverse.diagonal()[:p]), "effects": root @ v,
+            "effect_se": np.sqrt(np.abs(np.diag(root @ inverse[p:, p:] @ root.T))), "loglik": value,
+            "marginal_loglik": value - v @ v / 2 - determinant / 2,
+            "effect_df": np.sum(1 - inverse.diagonal()[p:]),
+            "martingale": self.data.status.to_numpy() - model.expected(point),
+        }  # fmt: skip
 
 
-def indicators(labels, levels=None):
-    labels = np.asarray(labels)
-    return (labels[:, None] == np.unique(labels if levels is None else levels)).astype(float)
+def quantities(fit):
+    """Under the names of Dense.fit."""
+    tables = [
+        fit.cluster_effects(group=group, term=term)
+        for group, effects in fit.random_effects.items()
+        for term in effects
+    ]
+    return {
+        "coef": fit.coef, "se": fit.se, "loglik": fit.loglik,
+        "effects": np.concatenate([e.to_numpy().T.ravel() for e in fit.random_effects.values()]),
+        "effect_se": np.concatenate([table.se for table in tables]),
+        "marginal_loglik": fit.marginal_loglik, "effect_df": fit.summary().frailty.df,
+        "martingale": fit.residuals(),
+    }  # fmt: skip
+
+
+def covariances(fit):
+    """As `theta=` takes them."""
+    found = {}
+    for group, rows in fit.variance_components.groupby("group", sort=False):
+        own = rows[rows.kind == "variance"]
+        names, matrix = list(own.term), np.eye(len(own))
+        for row in rows[rows.kind == "correlation"].dropna().itertuples():
+            i, j = map(names.index, row.term.split(", "))
+            matrix[i, j] = matrix[j, i] = row.estimate
+        found[group] = matrix * np.sqrt(np.outer(own.estimate, own.estimate))
+    return found

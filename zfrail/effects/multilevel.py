@@ -19,8 +19,8 @@ from .kinship import Kinship
 INTERCEPT = "(Intercept)"
 # A standardised column with less than this share of its own repeats the earlier ones.
 _COLLINEAR = 1e-13
-# An eigenvalue of a correlation matrix below this is zero.
-_SINGULAR = 1e-9
+# An eigenvalue this far below a covariance's largest is zero.
+_SINGULAR = 1e-7
 
 
 class Component(NamedTuple):
@@ -100,10 +100,16 @@ class RandomTerm(Frozen):
         for block in self.blocks:
             for i, j in itertools.combinations(block, 2):
                 value = covariance[i, j] / (sd[i] * sd[j]) if sd[i] * sd[j] else np.nan
-                value = np.sign(value) if abs(value) > 1 - _SINGULAR else value
+                if self._rank(covariance, block) == 1 or abs(value) > 1:
+                    value = np.sign(value)
                 names = f"{self.columns[i]}, {self.columns[j]}"
                 found.append(Component(self.name, names, "correlation", float(value), i, j))
         return found
+
+    def _rank(self, covariance: Floats, block: range) -> int:
+        """Judged on standardised columns: an uncentred slope has a correlation near 1 anyway."""
+        values = np.linalg.eigvalsh(self.standardised(covariance)[np.ix_(block, block)])
+        return int(np.sum(values > _SINGULAR * values[-1]))
 
     def boundary_notes(self, covariance: Floats) -> list[str]:
         """Estimates on the edge of what a covariance can be."""
@@ -121,9 +127,7 @@ class RandomTerm(Frozen):
                     "support only one way in which the levels differ. Write || for no correlation."
                 )
         for block in self.blocks if self.fixed is None and not notes else ():
-            part = covariance[np.ix_(block, block)]
-            sd = np.sqrt(part.diagonal())
-            if np.linalg.eigvalsh(part / sd / sd[:, None])[0] < _SINGULAR:
+            if self._rank(covariance, block) < len(block):
                 notes.append(
                     f"The covariance of {self.name} is singular, on the boundary: the data support "
                     "fewer effects than it has. Drop a slope, or write || for no correlation."

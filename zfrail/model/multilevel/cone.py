@@ -12,6 +12,8 @@ from .structure import Terms
 _ZERO = 1e-10
 # A factor starts this far from the boundary, where its slope would vanish.
 _NUDGE = 1e-3
+# The cosine between two columns past which their variances are too alike to be varied apart.
+_PARALLEL = 0.95
 
 
 class Pin(NamedTuple):
@@ -56,7 +58,8 @@ class _Factored:
         turn = np.linalg.qr(np.hstack([leading, block.eigen(vector)[1][:, ::-1]]))[0]
         rows = np.vstack([(leading / np.linalg.norm(leading, axis=0)).T, turn.T[len(pinned) :]])
         margin = _NUDGE * (block.noise + np.trace(covariance)) * np.eye(width)
-        start = np.linalg.cholesky(rows @ (covariance + margin) @ rows.T)
+        upper = np.linalg.qr((rows @ np.linalg.cholesky(covariance + margin)).T, "r")
+        start = upper.T * np.sign(upper.diagonal())
         units = np.zeros((len(block.lower[0]), width, width))
         units[np.arange(len(units)), *block.lower] = 1
         values, base = start[block.lower], np.zeros((width, width))
@@ -70,7 +73,15 @@ class _Factored:
             units, values, floors = (np.delete(part, 2, 0) for part in (units, values, floors))
         back = np.linalg.inv(rows)
         self.base, self.units = back @ base, (back @ units).reshape(len(units), width * width)
-        self.block, self.start, self.floors = block, values, floors
+        if len(pinned) == 2 and abs(rows[0] @ rows[1]) > _PARALLEL:
+            # As for an intercept and an uncentred slope: the two spreads can only move together.
+            along = -(self.units[0] @ self.units[1]) / (self.units[1] @ self.units[1])
+            if along > 0:
+                self.units[0] += along * self.units[1]
+                values[1], floors[1] = values[1] - along * values[0], -np.inf
+        lengths = np.linalg.norm(self.units, axis=1)
+        self.units /= lengths[:, None]
+        self.block, self.start, self.floors = block, values * lengths, floors
 
     def factor(self, parameters: Floats) -> Floats:
         return self.base + (parameters @ self.units).reshape(self.base.shape)

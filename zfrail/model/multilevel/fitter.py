@@ -14,6 +14,7 @@ from .curvature import MAX_EXACT_EFFECTS
 from .engine import MultilevelEngine
 from .estimate import MultilevelEstimate
 from .search import VarianceSearch
+from .start import as_shared_frailty, by_moments, is_one_intercept
 
 # With fewer events to a level, Laplace's method is measurably low: see the docs' simulation.
 _FEW_EVENTS = 3.0
@@ -36,12 +37,15 @@ class MultilevelFitter:
             self.start = self.search.cone.vector(hint.covariances)
         else:
             engine.place_at(self.plain)
-            self.start = self.search.first_guess()
+            self.start = by_moments(engine, self.search.cone)
+        self.polished = not self.near and is_one_intercept(engine)
+        if self.polished:
+            self.start = as_shared_frailty(engine, float(self.start[0]))
 
     def fit(self) -> Covariance:
         """Also again, after the penalties on the coefficients have changed."""
         engine, search = self.engine, self.search
-        self.value, self.found = search.maximise(self.start, near=not self.first)
+        self.value, self.found = search.maximise(self.start, near=self.polished or not self.first)
         at_zero = engine.newton.likelihood.value - engine.newton.shrinkage_value
         if self.first and self.value < at_zero and all(t.fixed is None for t in engine.terms):
             self.value, self.found = search.maximise(0 * self.start, near=True)

@@ -20,8 +20,8 @@ from .search import VarianceSearch
 # standard error. The fits on the way need no more than the square of that.
 _END_TOLERANCE, _FIT_TOLERANCE = 1e-4, 1e-4
 _MAX_TRIALS = 60
-# Fisher's z of the correlation that stands for 1.
-_PERFECT = 9.0
+# Fisher's z of the correlation that stands for 1, and the largest whose tanh a double tells from 1.
+_PERFECT, _LARGEST_Z = 7.0, 16.0
 
 
 class _OneVariance:
@@ -122,7 +122,11 @@ class _Profiler:
 
     def correlation(self, at: int, found: Component) -> Interval:
         """On the scale of Fisher's z."""
-        centre = math.atanh(np.clip(found.estimate, -math.tanh(_PERFECT), math.tanh(_PERFECT)))
+        # An uncentred slope puts every correlation near 1, and so moves the scale along.
+        one, other = self.estimate.design.random[at].basis.T[[found.row, found.column]]
+        usual = abs(one @ other) / np.linalg.norm(one) / np.linalg.norm(other)
+        perfect = min(_PERFECT + math.atanh(min(usual, 1 - 1e-15)), _LARGEST_Z)
+        centre = math.atanh(np.clip(found.estimate, -math.tanh(perfect), math.tanh(perfect)))
         levels = len(self.estimate.design.random[at].labels)
 
         def end(sign: int) -> float:
@@ -130,7 +134,7 @@ class _Profiler:
                 value = math.tanh(centre + sign * distance)
                 return self._deviation(Pin(at, found.row, found.column, value))
 
-            if (limit := _PERFECT - sign * centre) < _END_TOLERANCE:
+            if (limit := perfect - sign * centre) < _END_TOLERANCE:
                 return float(sign)
             reached = self._end(deviation, 1.2 * self.quantile / math.sqrt(levels), limit)
             return float(sign) if reached == limit else math.tanh(centre + sign * reached)

@@ -31,6 +31,8 @@ _NEAR = 1.0
 _INNER_SHARE, _ROUGH = 1e-6, 1e-2
 # No step multiplies a variance, plus its noise, by more than this.
 _LONGEST = 10.0
+# How far to distrust the last two steps' rate of convergence.
+_MARGIN = 10
 _MAX_DAMPINGS, _DAMPING = 25, 4.0
 
 
@@ -68,24 +70,7 @@ class VarianceSearch:
         self.cone = Cone(engine.terms, float(engine.event_weight.sum()))
         self.vector = self.cone.vector(engine.root.covariances)
         self.rounding = max(engine.size / _MANY_EFFECTS, 1.0)
-        self.settled, self.evaluations = False, 0
-
-    def first_guess(self) -> Floats:
-        """By moments, from the residuals of a fit without effects."""
-        engine, layers, cone = self.engine, self.engine.layers, self.cone
-        expected, squares = np.asarray(engine.likelihood.expected), engine.gradient[engine.p :] ** 2
-        weights = [expected] * (len(layers.codes) - len(layers.loadings))
-        weights += list(expected * layers.loadings**2)
-        chance = np.bincount(layers.codes.ravel(), np.concatenate(weights), engine.size)
-        found = cone.covariances(self.vector, False)
-        for term, span, covariance in zip(engine.terms, engine.root.spans, found, strict=True):
-            own, seen = (part[span].reshape(len(covariance), -1) for part in (chance, squares))
-            variance = (seen - own).sum(axis=1) / np.maximum((own**2).sum(axis=1), 1e-300)
-            scale = 1.0 if term.kinship is None else term.kinship.scale
-            # Well inside the cone, so that a peak there is not missed for one on its edge.
-            least = min(len(term.labels) / expected.sum(), 0.3)
-            covariance[:] = np.diag(np.clip(variance, least, 1.0)) / scale
-        return cone.vector(found)
+        self.settled = False
 
     def move(self, vector: Floats, tolerance: float, slope: Slope | None = None) -> float:
         """The criterion at these covariances. `slope` is that at the present ones."""
@@ -98,7 +83,6 @@ class VarianceSearch:
         self.vector = vector
         engine.place_at(point, drift)
         self.settled = engine.settle(tolerance * engine.unit)
-        self.evaluations += 1
         return engine.objective - engine.linearise().factor.log_determinant / 2
 
     def slope(self) -> Slope:
@@ -145,6 +129,7 @@ class VarianceSearch:
             if before is not None and promise < _NEAR:
                 secants = [*secants, (vector - before[0], before[1] - gradient)][-self.cone.size :]
             bend, before = _mended(slope.bend(promise >= _NEAR), secants), (vector, gradient)
+            last = max(promise, tolerance)
             place, root, doubt = self.engine.point, self.engine.root, math.sqrt(accuracy)
             for _ in range(_MAX_DAMPINGS):
                 target = self.cone.best(vector, gradient, bend, pin)
@@ -153,7 +138,9 @@ class VarianceSearch:
                 bend = bend * _DAMPING
                 if np.abs(np.linalg.solve(slope.directions.T, step)).max() > _LONGEST:
                     continue
-                if promise < tolerance and accuracy <= 1e3 * tolerance:
+                # Along one line the secant leaves far less than the step before it did.
+                left = promise * min(promise / last, 1) if secants and len(step) == 1 else math.inf
+                if min(promise, _MARGIN * left) < tolerance and accuracy <= 1e3 * tolerance:
                     return self.move(target, 0.0, slope), True
                 accuracy = min(_INNER_SHARE * max(promise, tolerance), _ROUGH)
                 reached = self.move(target, accuracy, slope)
