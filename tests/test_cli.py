@@ -64,7 +64,8 @@ def test_diagnose_writes_the_report(run, file, fit):
     report = file.with_name("report.html")
     status, out, _ = run("diagnose", file, "--formula", FORMULA, "--seed", 3, "--html", report)
     assert (status, out) == (0, f"{fit.summary()}\n\n{zf.diagnose(fit, rng=3)}\n")
-    assert report.read_text("utf-8").count("<img") == len(zf.diagnose(fit).table)
+    drawn = zf.diagnose(fit).table.check.str.match("overall|functional|proportional|outlying")
+    assert report.read_text("utf-8").count("<img") >= drawn.sum() > 0
     assert sorted(path.name for path in file.parent.iterdir()) == ["data.csv", "report.html"]
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._options import probability
 from .._text import Printable
+from ..coarse.estimate import CoarseEstimate
 from ..model import inference
 from ..model.drifting.concordance import drifting_concordance
 from ..model.estimate import Estimate
@@ -56,7 +57,7 @@ class CoxFit(Variances, Predictions, Checks, Printable):
 
     @property
     def loglik(self) -> float:
-        """The partial log-likelihood, without the penalty."""
+        """The partial log-likelihood without the penalty; for coarse times, `marginal_loglik`."""
         return self._estimate.loglik
 
     @property
@@ -107,6 +108,8 @@ class CoxFit(Variances, Predictions, Checks, Printable):
     def concordance(self) -> float:
         """Harrell's C within strata. As in R it uses the fitted frailties, so it flatters."""
         fitted = self._estimate
+        if isinstance(fitted, CoarseEstimate):
+            return fitted.concordance()
         if fitted.design.drifts:
             return drifting_concordance(fitted)
         return inference.concordance(

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from .._arrays import Floats
-from ..effects.frailty import MAX_THETA
 from ..effects.solver import Choice
 from ..errors import ConvergenceWarning, warn
 from .engine import Engine
@@ -21,6 +20,8 @@ from .search import Search
 class LikelihoodCurve(Protocol):
     """The marginal log-likelihood of a model with one intercept, as a function of theta."""
 
+    @property
+    def largest_theta(self) -> float: ...
     def profile(self, theta: float) -> float: ...
     def by_likelihood(self) -> Choice: ...
     def smallest_theta(self) -> float:
@@ -70,11 +71,12 @@ class Profile:
             return float(brentq(height, low, high, xtol=1e-10 * high, rtol=1e-9))
 
         lower = 0.0 if self.at_zero >= floor else crossing(0.0, self.best)
-        inside, outside = self.best, max(2 * self.best, self.search.smallest_theta())
+        limit = self.search.largest_theta
+        inside, outside = self.best, min(max(2 * self.best, self.search.smallest_theta()), limit)
         while height(outside) > 0:
-            if outside > MAX_THETA:
+            if outside >= limit:
                 return Interval(lower, math.inf)
-            inside, outside = outside, 2 * outside
+            inside, outside = outside, min(2 * outside, limit)
         return Interval(lower, crossing(inside, outside))
 
     def curve(self, thetas: Floats | None) -> pd.Series:

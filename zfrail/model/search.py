@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from .._arrays import Floats, product
-from ..effects.frailty import Frailty
+from ..effects.frailty import MAX_THETA, Frailty
 from ..effects.solver import Choice
 from ..errors import OptionError
 from .covariance import Variances
@@ -31,6 +31,8 @@ class Search:
 
     A family's own rules see this as their `Solver`. `hint` is a nearby fit to start from.
     """
+
+    largest_theta = MAX_THETA
 
     def __init__(self, engine: Engine, hint: Hint | None = None) -> None:
         self.engine, self.hint, self.unit = engine, hint, engine.unit

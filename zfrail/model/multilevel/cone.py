@@ -58,12 +58,12 @@ class _Factored:
         turn = np.linalg.qr(np.hstack([leading, block.eigen(vector)[1][:, ::-1]]))[0]
         rows = np.vstack([(leading / np.linalg.norm(leading, axis=0)).T, turn.T[len(pinned) :]])
         margin = _NUDGE * (block.noise + np.trace(covariance)) * np.eye(width)
-        upper = np.linalg.qr((rows @ np.linalg.cholesky(covariance + margin)).T, "r")
+        upper = np.linalg.qr((rows @ np.linalg.cholesky(covariance + margin)).T)[1]
         start = upper.T * np.sign(upper.diagonal())
         units = np.zeros((len(block.lower[0]), width, width))
         units[np.arange(len(units)), *block.lower] = 1
         values, base = start[block.lower], np.zeros((width, width))
-        floors = np.full(len(units), -np.inf)
+        floors: Floats = np.full(len(units), -np.inf)
         if pin is not None and len(pinned) == 1:
             base[0, 0] = math.sqrt(pin.value) / np.linalg.norm(leading)
             units, values, floors = units[1:], values[1:], floors[1:]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Floats, product
+from ...effects.frailty import MAX_THETA
 from ..cautions import search_cautions
 from ..covariance import Covariance
 from ..engine import Hint
@@ -90,6 +91,9 @@ class MultilevelFitter:
         single = len(terms) == 1 and terms[0].is_intercept
         settled = self.search.settled and self.plain_found
         stopped = "" if self.found else "the search for the variances stopped short of a maximum"
+        for term, own in zip(terms, root.covariances, strict=True):
+            if not self.found and np.trace(own) > MAX_THETA:
+                stopped = f"the variance of {term.name} rises without limit"
         return MultilevelEstimate(
             theta=float(root.covariances[0][0, 0]) if single else math.nan,
             u=root.natural(spherical),

@@ -27,6 +27,8 @@ _PERFECT, _LARGEST_Z = 7.0, 16.0
 class _OneVariance:
     """The likelihood of a model with one intercept, whether or not its variance was fixed."""
 
+    largest_theta = MAX_THETA
+
     def __init__(self, estimate: MultilevelEstimate) -> None:
         free = replace(estimate.design, random=(replace(estimate.design.random[0], fixed=None),))
         self.search = VarianceSearch(replace(estimate, design=free).engine())
