@@ -8,6 +8,8 @@ from scipy import special
 import zfrail as zf
 from zfrail.plots.canvas import detached_axes
 
+from .commands import FILES, TRIAL, fit_file
+from .commands import MODEL as TRIAL_MODEL
 from .dense import Dense, indicators
 from .samples import clustered, model_text
 
@@ -150,3 +152,30 @@ def test_effect_of_a_spline_a_factor_and_a_column(data):
     assert drawn(arrays, "z")[2] == pytest.approx([1, np.exp(arrays.coef.z)])
     with pytest.raises(zf.OptionError, match="no variable or term 'o'"):
         drawn(fit, "o")
+
+
+def test_effect_within_a_stratum_and_against_a_chosen_reference(data):
+    right = "x:strata(z) + strata(z) + relevel(factor(s), '1')"
+    fit = zf.coxph(f"Surv(time, status) ~ {right}", data)
+    ax, _, ratio = drawn(fit, "s")
+    assert ax.get_title() == "Against s = 1"
+    assert np.log(ratio) == pytest.approx([0, *fit.coef[:2]])
+    _, x, ratio = drawn(fit, "x")
+    assert np.diff(np.log(ratio)) / np.diff(x) == pytest.approx(fit.coef.iloc[2])
+
+
+def test_no_rows_give_no_curves(fit, data):
+    assert fit.survival_curves(data[:0]).shape == (0, 5)
+
+
+@pytest.mark.parametrize("marginal", [False, True])
+def test_curves_and_anova_from_the_command_line(tmp_path, marginal):
+    new = TRIAL[["age", "arm", "site"][: 3 - marginal]][:1]
+    new.to_csv(tmp_path / "new.csv", index=False)
+    flags = ["--anova", "--curves", str(tmp_path / "new.csv"), "--times", "1", "5"]
+    record = fit_file(FILES / "clean.csv", TRIAL_MODEL, *flags, *["--marginal"] * marginal).record
+    fit = zf.coxph(TRIAL_MODEL, TRIAL)
+    expected = fit.survival_curves(new, times=[1, 5], marginal=marginal)
+    assert bands(pd.DataFrame(record["curves"])) == pytest.approx(bands(expected))
+    assert record["anova"][2] == pytest.approx({"term": "arm", **zf.anova(fit).loc["arm"]})
+    assert "give --curves" in fit_file(FILES / "clean.csv", TRIAL_MODEL, "--marginal").said

@@ -175,3 +175,16 @@ def test_laplace_bias_is_the_way_to_the_exact_maximum():
     exact = optimize.minimize(loss, np.r_[fit.coef, 1, np.full(len(times), -2)]).x[:2]
     assert np.abs(fit.coef - exact).max() > 0.01
     assert laplace_bias(fit._estimate) == pytest.approx(fit.coef - exact, abs=1e-3)
+
+
+def test_a_splines_robust_rows_follow_the_design_effect():
+    data, formula = (
+        clustered(1, 200, 2, digits=4, theta=0),
+        "Surv(time, status) ~ pspline(x, theta = {})",
+    )
+    once = zf.coxph(formula.format(1 / 2), data, ties="breslow").summary().splines
+    # Three copies of each row and of the penalty give the same curve, and no more information.
+    copies = pd.concat([data] * 3).rename_axis("row").reset_index()
+    fit = zf.coxph(formula.format(3 / 4) + " + cluster(row)", copies, ties="breslow")
+    assert fit.summary().splines.coef.iloc[0] == pytest.approx(once.coef.iloc[0])
+    assert fit.summary().splines.chisq.to_numpy() == pytest.approx(once.chisq, rel=0.3)

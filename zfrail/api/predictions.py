@@ -26,7 +26,9 @@ class Predictions:
             How tied events add to the hazard.
         """
         hazard = baseline_of(self._estimate, choice("method", method, TIES)).at_zero()
-        if not 1e-300 < hazard.max() < np.inf:
+        # After an interval that nobody survives, a fit to coarse times has an infinite hazard.
+        judged = hazard if self._estimate.design.coarse is None else hazard[hazard < np.inf]
+        if not 1e-300 < judged.max() < np.inf:
             warn(
                 "x = 0 is so far from the data that the hazard there does not fit a double. "
                 "Centre the covariates, or use predict_cumhaz.",

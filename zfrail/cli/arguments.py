@@ -94,7 +94,11 @@ def parser() -> ArgumentParser:
     add = command("demo", demo.run, "repeat the paper's leukemia analysis").add_argument
     add("--out", type=Path, metavar="DIR", help="write the report and two figures there")
 
-    command("fit", commands.fit, "fit a model to a data file")
+    add = command("fit", commands.fit, "fit a model to a data file").add_argument
+    add("--anova", action="store_true", help="add a likelihood-ratio test of each term, in order")
+    add("--curves", type=Path, metavar="FILE", help="add a survival curve for each of its rows")
+    add("--times", type=float, nargs="+", metavar="T", help="of the curves (default: all)")
+    add("--marginal", action="store_true", help="average the curves over the random effects")
 
     add = command("diagnose", commands.diagnose, "fit a model and check it").add_argument
     add(

@@ -10,12 +10,13 @@ from .._options import count
 from .._text import text_table
 from ..api import verdict
 from ..api.entry import coxph
-from ..api.records import fit_record, strict_json
+from ..api.records import fit_record, strict_json, table_records
 from ..api.result import CoxFit
 from ..errors import OptionError
 from ..files import ReadOptions, read_kinship, read_table
 from ..simulation import run_study
 from .progress import Counter, say, stage
+from .results import check_flags, requested_tables
 
 
 def _by_group(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -45,8 +46,15 @@ def _fitted(options: Namespace, groups: Sequence[str] = ()) -> CoxFit:
 
 
 def fit(options: Namespace) -> None:
+    check_flags(options)
     fitted = _fitted(options)
-    print(strict_json(fit_record(fitted)) if options.json else fitted.summary())
+    tables = requested_tables(fitted, options)
+    if options.json:
+        extra = {name: table_records(table) for name, table in tables.items()}
+        print(strict_json(fit_record(fitted) | extra))
+    else:
+        texts = (table.to_string(index=False, na_rep="") for table in tables.values())
+        print(fitted.summary(), *texts, sep="\n\n")
 
 
 def _check_destination(report: Path, sources: list[Path]) -> None:

@@ -1,6 +1,6 @@
 """What one variable does to the log hazard, through every term that holds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ from scipy import special
 
 from .._arrays import Floats
 from .._options import suggestion
-from ..design.checked import Design
-from ..design.evaluation import ModelEvaluator
+from ..design.checked import Design, Source
+from ..design.evaluation import ModelEvaluator, evaluate_right_side
 from ..design.specification import changing_effect
 from ..effects.drift import factors
 from ..errors import DataError, OptionError
@@ -18,7 +18,8 @@ from ..formula.syntax import Call, Node, names_in
 from ..formula.values import encode, is_categorical, level_name
 from .estimate import Estimate
 
-_POINTS = 200
+# The points of a curve, and the most values of a number that are drawn as separate levels.
+_POINTS, _MOST_LEVELS = 200, 20
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ def _variables(node: Node, table: pd.DataFrame) -> list[str]:
     if isinstance(node, Call) and node.function == "tt":
         node = changing_effect(node)[0]
     return [name for name in names_in(node) if name in table.columns]
+
+
+def _evaluated(source: Source, table: pd.DataFrame) -> dict[Node, Any]:
+    formula = replace(source.formula, cluster=None, bars=(), sandwich=None, strata=(), offsets=())
+    return evaluate_right_side(formula, ModelEvaluator(table, source.memory))[1]
 
 
 class Terms:
@@ -65,17 +71,22 @@ class Terms:
             raise OptionError(f"{wanted} holds {', '.join(names)}. Name the one to plot.")
         return names[0]
 
-    def is_levels(self, name: str) -> bool:
-        """Whether it has no values between those seen, or the model treats it so."""
-        values, source = self.table[name], self.design.source
-        if values.dtype.kind not in "iuf" or values.nunique() <= 2:
-            return True
-        if source is None:
+    def is_categorised(self, name: str) -> bool:
+        """Whether a term makes categories of it, so that it may allow only the values seen."""
+        if (source := self.design.source) is None:
             return False
-        evaluator = ModelEvaluator(self.table, dict(source.memory))
-        nodes = [node for node in source.formula.variables if name in _variables(node, self.table)]
-        factors = [n for n in nodes if isinstance(n, Call) and "factor" in str(n).split("(")[0]]
-        return any(is_categorical(evaluator.variable(node)) for node in factors)
+        variables = _evaluated(source, self.table[:1]).items()
+        return any(is_categorical(v) and name in _variables(n, self.table) for n, v in variables)
+
+    def is_levels(self, name: str) -> bool:
+        values = self.table[name]
+        most = _MOST_LEVELS if self.is_categorised(name) else 2
+        return values.dtype.kind not in "iuf" or values.nunique() <= most
+
+    def grid(self, name: str) -> Floats:
+        seen = np.unique(self.table[name].dropna().to_numpy(float))
+        even = np.linspace(seen[0], seen[-1], _POINTS)
+        return seen[np.searchsorted(seen, even)] if self.is_categorised(name) else even
 
     def typical(self, name: str) -> Any:
         """A value that the data hold: the median, or the commonest level."""
@@ -93,9 +104,7 @@ class Terms:
         table[name] = values
         if (source := self.design.source) is None:
             return table.to_numpy(float).T
-        evaluator = ModelEvaluator(table, source.memory)
-        variables = {node: evaluator.variable(node) for node in source.formula.variables}
-        return source.encoding.columns(variables, table.index)
+        return source.encoding.columns(_evaluated(source, table), table.index)
 
     def conditions(self, name: str) -> str:
         """The values of the variables that it interacts with."""
@@ -134,12 +143,17 @@ def effect_curves(estimate: Estimate, wanted: str, level: float) -> EffectCurves
     if terms.is_levels(name):
         codes = encode(seen.array if seen.dtype == "category" else seen.to_numpy())[0]
         values = seen.iloc[np.unique(codes, return_index=True)[1]].reset_index(drop=True)
-        names, x = [_text(value) for value in values], np.arange(len(values), dtype=float)
-        columns, reference = terms.columns(name, values), names[0]
-        contrasts = columns - columns[:, :1]
+        columns = terms.columns(name, values)
+        # A factor's reference level, which has no column of its own, comes first.
+        order = np.argsort(columns[spans].any(axis=0), kind="stable")
+        names, x = (
+            [_text(value) for value in values.iloc[order]],
+            np.arange(len(order), dtype=float),
+        )
+        contrasts, reference = columns[:, order] - columns[:, order[:1]], names[0]
     else:
         middle = float(terms.typical(name))
-        grid = np.union1d(np.linspace(seen.min(), seen.max(), _POINTS), middle)
+        grid = np.union1d(terms.grid(name), middle)
         x = np.array([middle + 1]) if over_time else grid
         columns, reference = terms.columns(name, np.r_[middle, x]), _text(middle)
         contrasts = columns[:, 1:] - columns[:, :1]

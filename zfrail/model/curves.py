@@ -120,7 +120,9 @@ def survival_curves(estimate: Estimate, rows: NewRows, times: Any, level: float)
         own = [curve_times(estimate, None if code < 0 else int(code)) for code in strata]
         at = np.unique(np.concatenate([np.empty(0), *own]))
         check_cells(max(n, 1), len(at), "times")
-        shown = np.reshape([np.isin(at, some) for some in own], (len(own), len(at)))[inverse]
+        shown = np.array([np.isin(at, some) for some in own], bool).reshape(len(own), len(at))[
+            inverse
+        ]
     else:
         at = checked_times(times)
         check_cells(max(n, 1), len(at), "times")

@@ -14,6 +14,7 @@ from ..effects.shrinkage import SummaryRow
 from .assumptions import uses_sandwich
 from .estimate import Estimate
 from .inference import HypothesisTest, chi_squared, normal_quantile
+from .penalised_rows import penalised_rows
 from .shortfall import shortfall_notes
 
 _RULES = {
@@ -112,9 +113,7 @@ class Summary(Printable):
         estimate, found = self._estimate, {}
         df = estimate.term_df() if estimate.design.shrunk else {}
         for term in estimate.design.shrunk:
-            own = np.ix_(term.span, term.span)
-            covariances = estimate.reported.cov[own], estimate.unpenalised_cov[own]
-            if rows := term.summary_rows(estimate.beta[term.span], *covariances, df[term.label]):
+            if rows := penalised_rows(estimate, term, df[term.label]):
                 found[term.span] = rows
         return found
 

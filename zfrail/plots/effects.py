@@ -27,7 +27,7 @@ def effect(fit: CoxFit, term: str, *, level: float = 0.95, ax: Axes | None = Non
     fit : CoxFit
     term : str
         A variable, as in "age", or a term that is built on one, as in "pspline(age)". Every term
-        that holds the variable counts. The ratio is to its median, or to its first level.
+        that holds the variable counts. The ratio is to its median, or to its reference level.
     level : float
     ax : matplotlib.axes.Axes, optional
     """
