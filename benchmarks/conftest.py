@@ -1,11 +1,22 @@
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (a BLAS can be limited only once it is loaded)
+from threadpoolctl import threadpool_limits
 
 from .summary import draw_scaling, ratio_table
 
 RESULTS = pytest.StashKey[dict]()
 OUTPUT = Path(__file__).parents[1] / "build/bench"
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread(monkeypatch):
+    """For NumPy, SciPy and R in this process, and for any command that a benchmark starts."""
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.setenv(variable, "1")
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture

@@ -1,68 +1,108 @@
 """Turn one run's times into ratios, and draw how they scale."""
 
-from .workloads import LARGE, MEDIUM, MILLION, PAIRS, SMALL, TEN_MILLION, VARIATIONS
+from .workloads import (
+    LARGE,
+    MEDIUM,
+    MILLION,
+    MULTILEVEL,
+    PAIRS,
+    SMALL,
+    TEN_MILLION,
+    VARIATIONS,
+    WARDS,
+)
 
-# What is compared, the numerator, the denominator, and the target as (least, most).
-RATIOS = [
-    ("20 × 40, arrays: R", (SMALL.name, "R"), (SMALL.name, "arrays"), (15, None)),
-    ("20 × 40, arrays: survival", (SMALL.name, "survival"), (SMALL.name, "arrays"), (8, None)),
+COMMAND = "20,000 rows from the command line"
+VISITS = {pairs: f"{pairs:,} pairs at five visits" for pairs in (300, 50_000, 500_000)}
+CHANGING = {rows: f"{rows:,} rows, tt" for rows in (5_000, 50_000)}
+
+
+def _rivals(label, work, first, second):
+    return label, (work, first), (work, second)
+
+
+def _sizes(label, large, small, who):
+    return label, (large, who), (small, who)
+
+
+# Each is a label, then the (work, contender) of the numerator and of the denominator.
+GROWTH = [
+    _sizes("10,000,000 rows over 1,000,000", TEN_MILLION.name, MILLION.name, "arrays"),
     *(
-        (f"{work.name}, formula: R", (work.name, "R"), (work.name, "formula"), (least, None))
-        for work, least in [(SMALL, 4), (MEDIUM, 40), (LARGE, 300), (PAIRS, 300)]
+        _sizes(f"1,000,000 rows over 100,000, {kind}", VISITS[500_000], VISITS[50_000], kind)
+        for kind in ("grouped", "intervals")
     ),
     *(
-        (f"{w.name}, formula: survival", (w.name, "survival"), (w.name, "formula"), (None, None))
-        for w in (MEDIUM, LARGE, PAIRS)
+        _sizes(f"50,000 rows over 5,000, {label}", CHANGING[50_000], CHANGING[5_000], who)
+        for label, who in [("tt", "formula"), ("tt in 10 steps", "steps")]
     ),
-    *((f"{w.name}: R", (w.name, "R"), (w.name, "formula"), (25, None)) for w in VARIATIONS),
+]
+TIMES = [
+    _rivals("20 × 40, arrays: R", SMALL.name, "R", "arrays"),
+    _rivals("20 × 40, arrays: survival", SMALL.name, "survival", "arrays"),
     *(
-        (f"1,000,000 rows: {label}", (MILLION.name, first), (MILLION.name, second), target)
-        for label, first, second, target in [
-            ("frailty fit over R's bare coxph.fit", "arrays", "R coxph.fit", (None, 4)),
-            ("coxph.fit over plain Cox", "R coxph.fit", "plain", (1, None)),
-            ("one thread over two", "arrays", "two threads", (1.4, None)),
+        _rivals(f"{work.name}, formula: {peer}", work.name, peer, "formula")
+        for peer, works in [
+            ("R", [SMALL, MEDIUM, LARGE, PAIRS]),
+            ("survival", [MEDIUM, LARGE, PAIRS]),
+        ]
+        for work in works
+    ),
+    *(
+        _rivals(f"{work}: R", work, "R", "formula")
+        for work in [
+            *(variation.name for variation in VARIATIONS),
+            f"{MEDIUM.name}, pspline",
+            "cluster(id), 100,000 start-stop rows",
+            CHANGING[5_000],
         ]
     ),
-    (
-        "10,000,000 rows over 1,000,000",
-        (TEN_MILLION.name, "arrays"),
-        (MILLION.name, "arrays"),
-        (None, 14),
+    _rivals("leukemia, 1,000 replicates: R", "leukemia", "R", "formula"),
+    _rivals("the study's loop: R", "study", "R", "arrays"),
+    _rivals(f"{VISITS[300]}: glmer", VISITS[300], "glmer", "grouped"),
+    *(
+        _rivals(f"1,000,000 rows: {label}", MILLION.name, first, second)
+        for label, first, second in [
+            ("frailty fit over R's bare coxph.fit", "arrays", "R coxph.fit"),
+            ("coxph.fit over plain Cox", "R coxph.fit", "plain"),
+            ("one thread over two", "arrays", "two threads"),
+        ]
     ),
-    (
-        "20,000 rows from the command line: workbook over CSV",
-        *(("20,000 rows from the command line", kind) for kind in ("xlsx", "csv")),
-        (None, 2),
+    *(_rivals(f"{w.name}: over R's plain coxph", w.name, "formula", "R") for w in MULTILEVEL),
+    *(
+        _rivals(f"1,000,000 rows, {kind}: over R's plain coxph", VISITS[500_000], kind, "R")
+        for kind in ("grouped", "intervals")
     ),
-    ("leukemia, 1,000 replicates: R", ("leukemia", "R"), ("leukemia", "formula"), (100, None)),
-    ("the study's loop: R", ("study", "R"), ("study", "arrays"), (15, None)),
+    _rivals(f"{COMMAND}: workbook over CSV", COMMAND, "xlsx", "csv"),
+    *GROWTH,
 ]
+MEMORY = [*GROWTH, _rivals(f"{CHANGING[5_000]}: R", CHANGING[5_000], "R", "formula")]
+BYTES_A_ROW = [("1,000,000 rows", (MILLION.name, "arrays")), (WARDS.name, (WARDS.name, "formula"))]
 
 
-def _judged(value, least, most):
-    if least is None and most is None:
-        return " | "
-    met = value >= least if most is None else value <= most
-    return f"{f'≥ {least}' if most is None else f'≤ {most}'} | {'met' if met else 'MISSED'}"
+def _pairs(results, comparisons, measure):
+    for label, *runs in comparisons:
+        values = [results.get(run, {}).get(measure) for run in runs]
+        if all(values):
+            yield label, *values
+
+
+def _row(label, seconds, ratio):
+    digits = 0 if ratio > 20 else 1 if ratio > 3 else 2
+    escaped = label.replace("|", r"\|")
+    return f"| {escaped} | {seconds} | {ratio:,.{digits}f} |"
 
 
 def ratio_table(results):
     """Markdown, from {(work, contender): {"seconds": ..., "bytes": ..., "rows": ...}}."""
-    lines = ["| Work | Seconds | Ratio | Target | |", "|---|---|---|---|---|"]
-    for label, first, second, target in RATIOS:
-        if first in results and second in results:
-            a, b = results[first]["seconds"], results[second]["seconds"]
-            ratio = f"{a / b:,.{0 if a / b > 20 else 1 if a / b > 3 else 2}f}"
-            lines.append(f"| {label} | {a:.3g} / {b:.3g} | {ratio} | {_judged(a / b, *target)} |")
-    small, big = (results.get((w.name, "arrays"), {}).get("bytes") for w in (MILLION, TEN_MILLION))
-    if small:
-        per_row = small / MILLION.rows
-        lines.append(
-            f"| 1,000,000 rows: bytes a row | | {per_row:.0f} | {_judged(per_row, None, 300)} |"
-        )
-    if small and big:
-        judged = _judged(big / small, None, 11)
-        lines.append(f"| 10,000,000 rows over 1,000,000: memory | | {big / small:.1f} | {judged} |")
+    lines = ["| Work | Seconds | Ratio |", "|---|---|---|"]
+    for label, a, b in _pairs(results, TIMES, "seconds"):
+        lines.append(_row(label, f"{a:.3g} / {b:.3g}", a / b))
+    for label, a, b in _pairs(results, MEMORY, "bytes"):
+        lines.append(_row(f"{label}, memory", "", a / b))
+    for label, run in BYTES_A_ROW:
+        if "bytes" in (found := results.get(run, {})):
+            lines.append(_row(f"{label}: bytes a row", "", found["bytes"] / found["rows"]))
     return lines
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,4 +68,32 @@ MILLION, TEN_MILLION = Workload(20_000, 50), Workload(200_000, 50)
 VARIATIONS = [
     Workload(200, 50, variation)
     for variation in ("gaussian", "start-stop and strata", "30 covariates", "heavy ties")
+]
+
+
+class Multilevel(NamedTuple):
+    terms: str
+    shape: str
+    rows: int
+    levels: dict
+    theta: dict
+
+    @property
+    def name(self):
+        return f"{self.terms}, {self.shape}"
+
+    def __hash__(self):
+        return hash(self.name)
+
+
+_NESTED = {"a": 0.5, "a/b": 0.25}
+WARDS = Multilevel("(1 | a/b)", "1,000 × 100 × 10", 1_000_000, {"a": 1000, "a/b": 100}, _NESTED)
+MULTILEVEL = [
+    Multilevel("(1 | g)", "200 × 50", 10_000, {"g": 200}, {"g": 0.5}),
+    Multilevel("(1 | a/b)", "50 × 10 × 20", 10_000, {"a": 50, "a/b": 10}, _NESTED),
+    Multilevel(
+        "(1 | a) + (1 | b)", "100 × 100", 10_000, {"a": 100, "b": 100}, {"a": 0.5, "b": 0.25}
+    ),
+    Multilevel("(1 + x1 | g)", "100 × 50", 5_000, {"g": 100}, {"g": [[0.5, 0.1], [0.1, 0.25]]}),
+    WARDS,
 ]
