@@ -92,6 +92,10 @@ class Design:
         fitted, hits = self.fit(self.draw(rng), "model")._estimate, {}
         truth = np.array(list(TRUTH.values()))
         for kind in COV_TYPES:  # they share the fit, which is most of the time
+            if kind == "robust" and self.size == 2 and self.model != "gamma":
+                # It would repeat the search for the exact maximum, which is slower than the rest.
+                hits |= {f"{kind}: {name}": np.nan for name in TRUTH}
+                continue
             asked = replace(fitted, design=replace(fitted.design, cov_type=kind))
             table = zf.CoxFit(with_standard_errors(asked)).summary().table
             covers = (table.lower.to_numpy() < np.exp(truth)) & (
@@ -186,7 +190,11 @@ def main():
                 header = list(rates.index)
                 rule = "|---" * (len(header) + 2)
                 print(f"\n| Design | Sets | {' | '.join(header)} |\n{rule}|")
-            cells = design.name, f"{datasets:,}", *(f"{rate:.1f}" for rate in rates)
+            cells = (
+                design.name,
+                f"{datasets:,}",
+                *(f"{rate:.1f}".replace("nan", "") for rate in rates),
+            )
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

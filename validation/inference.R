@@ -25,3 +25,16 @@ r_deviance <- function(data, ties, weights, ...) {
   table <- do.call(anova, fits)
   list(loglik = table[[1]], chisq = table[[2]][-1], df = table[[3]][-1], pvalue = table[[4]][-1])
 }
+
+# R's own tt() crashes on stratified start-stop rows, so start-stop rows are split by hand.
+r_changing <- function(formula, data, ties, split) {
+  if (split) {
+    data <- survSplit(Surv(start, time, status) ~ ., data, cut = unique(data$time[data$status == 1]))
+    data$changing <- data$x * log(data$time)
+    formula <- sub("tt(x)", "changing", formula, fixed = TRUE)
+  }
+  control <- coxph.control(eps = 1e-13, toler.chol = 1e-14, iter.max = 300)
+  fit <- coxph(as.formula(formula), data, ties = ties, control = control,
+               tt = function(x, t, ...) x * log(t))
+  list(coef = unname(coef(fit)), se = sqrt(diag(fit$var)))
+}

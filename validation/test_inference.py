@@ -111,6 +111,15 @@ def test_anova(case, agree):
         compare(by_term, formula)
 
 
+@pytest.mark.parametrize("case", grid(data=["simulated"], **OPTIONS, weights=[""]), ids=label)
+def test_robust_errors_of_a_changing_effect(case, agree):
+    data, formula = prepared(case), model_text(**case) + " + tt(x{}) + cluster(id)"
+    fit = fitted(formula.format(", log(t)"), data, case)
+    theirs = live.call("r_changing", formula.format(""), data, case["ties"], case["start"])
+    agree("coef", fit.coef, theirs["coef"])
+    agree("robust se", fit.se, theirs["se"])
+
+
 @pytest.mark.parametrize(("right", "weights"), [("x + z", "w"), (SPLINE, "")])
 def test_r_forgets_weights_and_penalties_term_by_term(right, weights):
     data, model = table("lung", False), "Surv(time, status) ~ "

@@ -1,4 +1,4 @@
-"""Cox shared frailty models in linear time, with Z-residual diagnostics."""
+"""Cox frailty and multilevel models in linear time, with diagnostics."""
 
 from importlib import import_module
 from types import ModuleType

@@ -7,7 +7,7 @@ from ..design.columns import Groups
 from .assumptions import estimates_variance
 from .estimate import Estimate
 
-# Below these, 95% intervals were seen to cover 93% or less.
+# 95% intervals cover about 93% with 20 clusters, and 91% for pairs: see docs/standard-errors.md.
 FEW_CLUSTERS, _FEW_EVENTS = 30, 3
 # A covariate with this share of its variance between the clusters is as good as set by them.
 _MOSTLY_BETWEEN = 0.9
