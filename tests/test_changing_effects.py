@@ -9,7 +9,7 @@ from scipy import special
 
 import zfrail as zf
 from zfrail.model.directions import directions_of
-from zfrail.model.drifting import routes, sets
+from zfrail.model.drifting import effects, routes, sets
 from zfrail.model.drifting.interpolation import pieces_of
 from zfrail.model.drifting.layout import Layout
 
@@ -384,3 +384,11 @@ def test_the_directions_are_those_of_split_rows():
     close(scores, by_row(long, split_scores, len(data)))
     missing = 2 * (np.log(fits[0]._estimate.timeline.times) - 1)
     close(ours, theirs + np.outer([move[2], fits[0].coef.iloc[2]], missing))
+
+
+def test_the_effects_block_by_pairs_is_that_by_products(monkeypatch):
+    monkeypatch.setattr(effects, "_CELLS_AT_ONCE", 1_000)
+    fit = fit_of(TERMS["unrelated"][0], EVERYTHING, clustered(1, 8, 16), " + (1 + x | id)")
+    likelihood = fit._estimate.engine().likelihood
+    products = np.array([likelihood.times(unit) for unit in np.eye(4 + 16)])
+    close(likelihood.effects_block(), products[4:, 4:], 1e-12)

@@ -123,7 +123,7 @@ class Engine:
         if isinstance(self.sets, RiskSets):
             return PartialLikelihood(self.sets, *arguments)
         likelihood = DriftingLikelihood(self.sets.fixed, *arguments)
-        likelihood.attach(self.sets, self.columns, self.changing)
+        likelihood.attach(self.sets, self.columns, self.changing, (codes, loading))
         return likelihood
 
     @cached_property

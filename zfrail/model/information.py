@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..effects.quadrature import LARGEST_LOG
+from .drifting.likelihood import DriftingLikelihood
 from .drifting.sets import DriftingSets
 from .engine import Engine
 from .segments import Segments
@@ -67,7 +68,13 @@ class ClusterInformation:
 
 
 def effects_block(engine: Engine, size: int) -> Floats:
-    """The information of the likelihood's `size` effects, by one product for each."""
+    """The information of the likelihood's `size` effects, as a rule by one product for each."""
+    likelihood = engine.likelihood
+    if (
+        isinstance(likelihood, DriftingLikelihood)
+        and (found := likelihood.effects_block()) is not None
+    ):
+        return found
     block, unit = np.empty((size, size)), np.zeros(engine.p + size)
     for at, row in enumerate(block, engine.p):
         engine.check_cancelled()

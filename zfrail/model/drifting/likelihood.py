@@ -6,15 +6,23 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..._arrays import Flags, Floats, product
+from ..._arrays import Flags, Floats, Ints, product
 from ..._ext.delegated import DelegatedLikelihood
+from .effects import block_by_pairs, is_cheaper_than_products
 from .sets import DriftingSets
 
 
 class DriftingLikelihood(DelegatedLikelihood):
     """Parameters that share a function of time are of one kind. Kind 0 has the function 1."""
 
-    def attach(self, sets: DriftingSets, columns: Floats, changing: Flags) -> None:
+    def attach(
+        self,
+        sets: DriftingSets,
+        columns: Floats,
+        changing: Flags,
+        layers: tuple[Ints, Floats | None],
+    ) -> None:
+        self.layers = layers
         self.drifting, self.design, self.changing = sets, columns, np.flatnonzero(changing)
         self.layout, self.weights = sets.layout, sets.weight
         self.events = self.weights * self.layout.dies
@@ -98,3 +106,9 @@ class DriftingLikelihood(DelegatedLikelihood):
                 information[c, p:] = self.projected(leading[0] - shared[c])[p:]
         block = information[:, :p] - product(cross.reshape(p, -1), sums.reshape(p, -1).T)
         information[:, :p] = (block + block.T) / 2
+
+    def effects_block(self) -> Floats | None:
+        """The information of the effects, unless one product for each is the cheaper way."""
+        if not is_cheaper_than_products(self.drifting, self.n_clusters):
+            return None
+        return block_by_pairs(self.drifting, self.exposure[0, 0], *self.layers, self.n_clusters)

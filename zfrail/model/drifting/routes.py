@@ -30,6 +30,7 @@ class Clusters:
 
 class Route(Protocol):
     shift: Floats
+    cost: float  # of one pass, in pairs
 
     def sums(self, values: Floats) -> Floats:
         """(columns, rows) to (columns, times, 2), as RiskSets.sums of each column times risk."""
@@ -42,6 +43,7 @@ class Route(Protocol):
 
 class _Separable:
     layout: Layout
+    cost: float
 
     def terms(self) -> Iterator[Term]:
         raise NotImplementedError
@@ -144,7 +146,8 @@ class ByPairs:
     """One exponential for each row and time at risk. It holds any range of risks."""
 
     def __init__(self, layout: Layout, eta: Floats, z: Floats, f: Floats) -> None:
-        self.layout, self.shift = layout, np.full(f.shape[1], -np.inf)
+        self.layout, self.cost = layout, float(layout.pairs)
+        self.shift = np.full(f.shape[1], -np.inf)
         by_row, by_time = np.vstack([eta, z]), np.vstack([np.ones(f.shape[1]), f])
         at_risk = Pairwise(layout.first, layout.last + np.intc(1), by_row, by_time)
         for rows in layout.chunks():
@@ -190,7 +193,7 @@ def routes(layout: Layout, eta: Floats, gamma: Floats, clustered: bool) -> Itera
     """The routes that are worth trying at one point, the cheapest first."""
     n, times = layout.sets.n_rows, layout.sets.n_times
     z, f = layout.x * gamma[:, None], layout.f
-    worthwhile = layout.pairs / (_PAIRS_PER_STEP * (n + times + _STEPS_PER_SCAN))
+    per_scan = _PAIRS_PER_STEP * (n + times + _STEPS_PER_SCAN)
     groups = layout.row_groups[0].shape[1]
     # A cluster's squared share needs every pair of groups, though less often than a sum does.
     scans = {"rows": groups * (max(groups / 4, 1) if clustered else 1)}
@@ -202,12 +205,15 @@ def routes(layout: Layout, eta: Floats, gamma: Floats, clustered: bool) -> Itera
     if len(z) == 1:
         pieces, scans["nodes"] = pieces_of(z[0], f[0])
     for kind in sorted(scans, key=scans.__getitem__):
-        if scans[kind] > worthwhile:
+        if scans[kind] * per_scan > layout.pairs:
             break
+        route: Route
         if kind == "rows":
-            yield ByRows(layout, eta, gamma)
+            route = ByRows(layout, eta, gamma)
         elif kind == "times":
-            yield ByTimes(layout, eta, layout.x * gamma[:, None], layout.time_groups)
+            route = ByTimes(layout, eta, layout.x * gamma[:, None], layout.time_groups)
         else:
-            yield Interpolated(layout, eta, z[0], f[0], pieces)
+            route = Interpolated(layout, eta, z[0], f[0], pieces)
+        route.cost = scans[kind] * per_scan
+        yield route
     yield ByPairs(layout, eta, z, f)

@@ -19,6 +19,8 @@ class DriftingSets:
     """
 
     route: Route
+    eta: Floats  # the part of the log risk that does not change
+    gamma: Floats  # the coefficients of the changing columns
     final: Floats  # each row's risk at its last event time, without its weight
     log_final: Floats
 
@@ -38,7 +40,7 @@ class DriftingSets:
             sums = route.sums(self.weight[None])[0]
             if sums.sum(axis=1).min() > _SMALLEST_SUM * self.weight.mean():
                 break
-        self.route = route
+        self.route, self.eta, self.gamma = route, eta, gamma
         changing = np.einsum("c,cj,cj->j", gamma, layout.x, layout.f[:, layout.last])
         self.log_final = eta + changing - route.shift[layout.last]
         self.final = np.exp(np.maximum(self.log_final, _SMALLEST_LOG_RISK))
