@@ -16,9 +16,10 @@ _MODEL_HELP = """\
 example:
   zfrail {command} trial.csv --formula "Surv(time, status) ~ age + sex + frailty(centre)"
 
-A formula is written as in R, and may use Surv(start, stop, status), strata(s), offset(o),
-factor(x), log(x), ns(x, df = 3), a:b, frailty(g, distribution = "gaussian"), (1 + x | a/b),
-cluster(id), pspline(x), ridge(a, b) and tt(x, log(t)).
+A formula is written as in R. Among its terms:
+  clusters    frailty(g), (1 | hospital/ward), (1 + x | g), cluster(id), strata(s)
+  covariates  factor(x), log(x), a:b, ns(x, df = 3), pspline(x), ridge(a, b), offset(o)
+  time        tt(x, log(t)), Surv(start, stop, status), Surv(left, right, type = "interval2")
 Put a name with spaces in `backticks`, and the formula then in single quotes.
 """
 
@@ -55,13 +56,33 @@ def _add_model_options(command: ArgumentParser) -> None:
     add = command.add_argument
     add("file", type=Path, metavar="FILE", help="CSV, Excel, Parquet, Stata, SAS, SPSS or R data")
     add("--formula", required=True, metavar="F", help="the model, as in R")
-    add("--ties", choices=["efron", "breslow", "grouped"], help="for tied times (default: efron)")
+    add(
+        "--ties",
+        choices=["efron", "breslow", "grouped"],
+        help="for tied times (default: efron); grouped is for times recorded at visits",
+    )
     add("--weights", metavar="COLUMN", help="the column of case weights")
-    add("--cov-type", choices=["model", "robust", "adjusted"], help="the kind of standard errors")
+    add(
+        "--cov-type",
+        choices=["model", "robust", "adjusted"],
+        help="of the standard errors (default: model; robust with cluster() or fractional weights)",
+    )
     add("--baseline", choices=["weibull", "spline"], help="fit a smooth baseline hazard")
     repeatable: dict[str, Any] = {"action": "append", "default": []}
-    add("--kinship", type=_kinship, metavar="GROUP=FILE", help="relate its effects", **repeatable)
-    add("--theta", type=_theta, metavar="GROUP=VALUE", help="fix its variance", **repeatable)
+    add(
+        "--kinship",
+        type=_kinship,
+        metavar="GROUP=FILE",
+        help="the kinship matrix of a (1 | GROUP) term; can be repeated",
+        **repeatable,
+    )
+    add(
+        "--theta",
+        type=_theta,
+        metavar="GROUP=VALUE",
+        help="fix the variance of a multilevel group; can be repeated",
+        **repeatable,
+    )
     add("--json", action="store_true", help="print one JSON object instead of text")
     add = command.add_argument_group("for a file that is ambiguous").add_argument
     add("--sheet", metavar="NAME", help="a workbook's sheet, or an RData file's data frame")
@@ -74,7 +95,7 @@ def _add_model_options(command: ArgumentParser) -> None:
 def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="zfrail",
-        description="Fit Cox shared frailty models, and check them with Z-residuals.",
+        description="Fit Cox frailty and multilevel models, and say where they are wrong.",
         epilog="Results go to standard output; progress and warnings go to standard error. "
         "Bad input exits with status 2.",
     )
