@@ -25,6 +25,15 @@ class Design:
     omitted: str | None = None
     x2: str = "log(x2)"
     reversing: bool = False  # the effect of x3 changes sign at time 2
+    groups: tuple = ()
+
+    @property
+    def fault(self):
+        """The check and term that should be blamed."""
+        if self.reversing:
+            return "proportional hazards", "x3"
+        wrong = "x1" if self.omitted else "x2" if self.x2 == "x2" else None
+        return ("functional form", wrong) if wrong else ()
 
     @property
     def formula(self):

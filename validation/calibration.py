@@ -1,70 +1,71 @@
-"""Measure false alarms and power: python -m validation.calibration [--datasets N]."""
+"""Measure the false alarms, power and repairs of diagnose: python -m validation.calibration.
+
+The designs take turns, and each batch is saved, so the run can be stopped and resumed. Delete the
+file after a change to the checks.
+"""
 
 import argparse
+import json
 import sys
 import warnings
+import zlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 import zfrail as zf
+from tests.centres import FAULTY_CENTRES, TRUE_CENTRES
 from tests.designs import FAULTS, TRUE_MODELS
 
-# The largest design, and those that only fill in the picture, get a quarter of the data sets.
-QUARTERED = {
-    "5,000 × 2", "20 × 10", "20 × 40, times rounded up to 1", "400 × 2, times rounded up to 0.25",
-    "400 × 2, gaussian", "20 × 40, t", "x₂ for log x₂, 20 × 10",
-    "x₂ for log x₂, 20 × 40, times rounded up to 0.25", "x₃'s effect reverses at time 2, 20 × 40",
-}  # fmt: skip
-CHECKS = {
-    "form x₁": ("functional form", "x1"),
-    "form x₂": ("functional form", "x2"),
-    "PH x₃": ("proportional hazards", "x3"),
-}
+BATCH = 25
+DESIGNS = TRUE_MODELS | TRUE_CENTRES | FAULTS | FAULTY_CENTRES
 
 
-def r_pspline(data):
-    """The p-value of R's nonlinear row for x1, or NaN where R fails."""
-    from . import live
-
-    return live.call("r_pspline", data.astype(float)).item()
-
-
-def residual_tests(fit, by, rng):
-    """Their p-values, and whether the paper's residuals came with a warning."""
-    pvalues = {}
-    for method in ("posterior", "predictive", "conditional"):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", zf.ReliabilityWarning)
-            z = fit.z_residuals(rng=rng, method=method)
-            pvalues[f"{method} AOV-LP"] = z.test("aov").pvalues[0]
-            if fit.n <= 5000:
-                pvalues[f"{method} SF"] = z.test("sf").pvalues[0]
-            if method == "conditional":
-                pvalues["conditional AOV-x"] = z.test("aov", by=by).pvalues[0]
-    return pvalues, bool(caught)
-
-
-def trial(design, number, dataset, with_residuals):
-    """Whether each test rejects at 5%, on one data set. diagnose's form checks are form_test."""
-    rng = np.random.default_rng([number, dataset])
+def trial(name, number):
+    design, rng = DESIGNS[name], np.random.default_rng([zlib.crc32(name.encode()), number])
     with warnings.catch_warnings(action="ignore", category=zf.ZfrailWarning):
         data, fit = design.fit(rng)
-    checks = zf.diagnose(fit, rng=rng)._findings.checks
-    verdicts = {check.verdict for check in checks}
-    found = {"diagnose": "problem" in verdicts, "withheld": "withheld" in verdicts}
-    pvalues = {
-        name: next(c.pvalue for c in checks if c.check == kind and variable in c.term)
-        for name, (kind, variable) in CHECKS.items()
-    }
-    if design.omitted:
-        pvalues["R pspline x₁"] = r_pspline(data)
-        found["R failed"] = np.isnan(pvalues["R pspline x₁"])
-    if with_residuals:
-        more, found["warned"] = residual_tests(fit, "x1" if design.omitted else "log(x2)", rng)
-        pvalues |= more
-    return found | {name: pvalue < 0.05 for name, pvalue in pvalues.items() if not np.isnan(pvalue)}
+        found = zf.diagnose(fit, groups=design.groups, rng=rng)
+        table, repairs = found.table, found.repairs
+        problems = table[table.verdict == "problem"]
+        row = {"any problem": len(problems) > 0, "no verdict": all(table.verdict == "withheld")}
+        if not design.fault:
+            return row | dict.fromkeys(problems.check, True)
+        guilty = (problems.check == design.fault[0]) & (problems.term == design.fault[1])
+        row["found"] = guilty.any()
+        row["innocent blamed"] = any(~guilty & (problems.explained_by == ""))
+        row["first repair"] = len(repairs) > 0 and tuple(repairs.iloc[0, :2]) == design.fault
+        if row["first repair"]:
+            again = zf.diagnose(zf.coxph(repairs.formula[0], data), groups=design.groups, rng=rng)
+            row["then passes"] = not any(again.table.verdict == "problem")
+    return row
+
+
+def batch(name, first):
+    rows = ((number, trial(name, number)) for number in range(first, first + BATCH))
+    return [
+        {"design": name, "number": number} | {key: bool(value) for key, value in row.items()}
+        for number, row in rows
+    ]
+
+
+def saved(path):
+    """A line that an interruption cut short is left out."""
+    lines = path.read_text().splitlines() if path.exists() else []
+    return [row for line in lines if line.endswith("]") for row in json.loads(line)]
+
+
+def run(path, names, datasets, jobs):
+    done = {(row["design"], row["number"]) for row in saved(path)}
+    wanted = [(name, first) for first in range(0, datasets, BATCH) for name in names]
+    tasks = [delayed(batch)(*task) for task in wanted if task not in done]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for rows in Parallel(jobs, return_as="generator")(tasks):
+        with path.open("a") as file:
+            file.write("\n" + json.dumps(rows))
+        print(rows[-1]["design"], rows[-1]["number"] + 1, file=sys.stderr, flush=True)
 
 
 def markdown(rates, columns):
@@ -79,28 +80,30 @@ def markdown(rates, columns):
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
+def report(rows):
+    trials = pd.DataFrame(rows).drop_duplicates(["design", "number"]).set_index("design")
+    by_design = trials.drop(columns="number").astype(float).groupby("design")
+    rates = by_design.mean().assign(sets=by_design.size())
+    repairs = ["any problem", "found", "first repair", "innocent blamed", "then passes"]
+    for title, designs, columns in [
+        ("False alarms", TRUE_MODELS | TRUE_CENTRES, ["any problem", "no verdict"]),
+        ("Faults and their repairs", FAULTY_CENTRES | FAULTS, repairs),
+    ]:
+        own = rates.loc[[name for name in designs if name in rates.index]]
+        print(f"\n{title}, %\n\n{markdown(own, ['sets', *columns])}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--datasets", type=int, default=2000)
-    datasets, found = parser.parse_args().datasets, {}
-    with Parallel(-1) as pool:
-        for number, (name, design) in enumerate((TRUE_MODELS | FAULTS).items()):
-            count = datasets // 4 if name in QUARTERED else datasets
-            trials = pool(
-                delayed(trial)(design, number, k, k < datasets // 4) for k in range(count)
-            )
-            found[name] = pd.DataFrame(trials, dtype=float).mean().to_dict() | {"sets": count}
-            print(name, found[name], file=sys.stderr, flush=True)
-    rates = pd.DataFrame(found).T
-    ours = ["sets", "diagnose", "withheld", *CHECKS]
-    residuals = ["conditional SF", "conditional AOV-LP", "conditional AOV-x", "warned"]
-    residuals += [f"{m} {test}" for m in ("posterior", "predictive") for test in ("SF", "AOV-LP")]
-    for title, designs, columns in [
-        ("False alarms", TRUE_MODELS, ours),
-        ("False alarms of the tests on Z-residuals", TRUE_MODELS, residuals),
-        ("Power", FAULTS, [*ours, "conditional AOV-x", "R pspline x₁", "R failed"]),
-    ]:
-        print(f"\n{title}, %\n\n{markdown(rates.loc[list(designs)], columns)}")
+    parser.add_argument("--datasets", type=int, default=1000, help="0 only prints what is saved")
+    parser.add_argument("--file", type=Path, default=Path("build/calibration.jsonl"))
+    parser.add_argument("--only", nargs="*", default=[""], help="parts of the designs' names")
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    names = [name for name in DESIGNS if any(part in name for part in options.only)]
+    run(options.file, names, options.datasets, options.jobs)
+    if rows := saved(options.file):
+        report(rows)
 
 
 if __name__ == "__main__":

@@ -85,8 +85,11 @@ def _adjusted(findings: list[Finding], checks: Sequence[Check]) -> list[Finding]
     shares, totals = {check.name: check.share for check in checks}, defaultdict[str, float](float)
     for finding in tested:
         totals[finding.check] += finding.weight
-    weights = np.array([shares[one.check] * one.weight / totals[one.check] for one in tested])
-    adjusted = iter(holm(np.array([finding.pvalue for finding in tested]), weights))
+    weights = [shares[one.check] * one.weight / totals[one.check] for one in tested]
+    # The share of a check that does not apply is not spent, or a lone test would get it all.
+    unspent = max(1 - sum(weights), 1e-12)
+    pvalues = np.array([*(finding.pvalue for finding in tested), 1])
+    adjusted = iter(holm(pvalues, np.array([*weights, unspent])))
     return [
         finding
         if finding.verdict == "withheld"

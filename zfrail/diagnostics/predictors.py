@@ -18,7 +18,7 @@ from .weights import counted_events
 FEWEST_EVENTS = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Predictor:
     """A numeric variable, or a factor's levels that have enough events, less the largest.
 
@@ -33,6 +33,15 @@ class Predictor:
     is_term: bool = True  # False if it is there only inside a spline or the like
     codes: Ints | None = None  # of a factor
     levels: tuple[str, ...] = ()
+
+    def is_informed(self, events: Floats) -> bool:
+        """Whether it varies, with enough events on both sides if it is an indicator."""
+        if self.codes is not None:
+            return len(self.columns) > 0
+        values = self.columns[0]
+        return (
+            min(events @ (values > values.min()), events @ (values < values.max())) >= FEWEST_EVENTS
+        )
 
 
 def shown(node: Node) -> str:

@@ -20,6 +20,7 @@ from .predictors import Predictor, predictors
 from .rewriting import Rewriter
 from .scores import Scores, independent_units, scores_of
 from .ties import needs_imputing, with_imputed_times
+from .weights import counted_events
 
 # Their pairs grow with the square, so only the strongest are combined.
 MOST_PREDICTORS = 15
@@ -62,13 +63,14 @@ class Subject:
         ]
 
     @cached_property
+    def informed(self) -> list[Predictor]:
+        events = counted_events(self.checked.design)
+        return [x for x in self.predictors if x.is_informed(events)]
+
+    @cached_property
     def combinable(self) -> list[Predictor]:
         """Those that are tried in interactions and with the clusters."""
-        usable = [
-            x
-            for x in self.predictors
-            if 0 < len(x.columns) <= MOST_COLUMNS and np.ptp(x.columns[0]) > 0
-        ]
+        usable = [x for x in self.informed if len(x.columns) <= MOST_COLUMNS]
         if len(usable) <= MOST_PREDICTORS:
             return usable
         kept = np.argsort([-self._strength(x) for x in usable], kind="stable")[:MOST_PREDICTORS]

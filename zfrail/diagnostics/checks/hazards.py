@@ -14,7 +14,6 @@ from ..predictors import unwrapped, written
 from ..proportional import guarded_pvalues
 from ..subject import Subject
 
-_UNTESTED = "It has no finite coefficient, or too few events inform it."
 # Beside another tt() a refit can be quadratic in the rows; past this many, steps keep it linear.
 _MOST_EXACT_ROWS, _STEPS = 5_000, 20
 _MOST_STRATA = 10
@@ -27,8 +26,10 @@ def run(subject: Subject) -> Iterator[Finding | str]:
         if not math.isnan(pvalue):
             advise = partial(_advice, subject, term)
             yield Finding(term, pvalue, "", OverTime(term), columns[term], advise)
+        elif subject.checked.aliased[subject.checked.design.terms[term]].all():
+            yield Finding(term, note="It has no coefficient.")
         elif columns[term] not in changing:  # else its tt() terms leave nothing to test
-            yield Finding(term, note=_UNTESTED)
+            yield f"Proportional hazards was not examined for {term}: too few events inform it."
 
 
 def _advice(subject: Subject, term: str) -> Advice:

@@ -29,14 +29,7 @@ def _products(a: Predictor, b: Predictor) -> Floats:
 
 
 def run(subject: Subject) -> Iterator[Finding | str]:
-    if left_out := [
-        x.name for x in subject.predictors if not any(x is y for y in subject.combinable)
-    ]:
-        yield (
-            f"Interactions, random slopes and cluster confounding were not examined for "
-            f"{', '.join(left_out)}. They take the {MOST_PREDICTORS} strongest covariates that "
-            f"vary, and factors in which 2 to {MOST_COLUMNS + 1} levels have enough events."
-        )
+    yield from _left_out(subject)
     fitted = list(subject.formula.columns_by_term.values())
     pairs = [
         (a, b)
@@ -53,6 +46,20 @@ def run(subject: Subject) -> Iterator[Finding | str]:
             yield Finding(f"{a.name}:{b.name}", test.pvalue, about=a.about | b.about, advise=advise)
         else:
             yield f"The interaction {a.name}:{b.name} was not examined: no rows inform it."
+
+
+def _left_out(subject: Subject) -> Iterator[str]:
+    reasons: dict[str, list[str]] = {}
+    for x in subject.predictors:
+        if x not in subject.informed:
+            reasons.setdefault("too few events at all but one value", []).append(x.name)
+        elif len(x.columns) > MOST_COLUMNS:
+            reasons.setdefault(f"more than {MOST_COLUMNS + 1} levels", []).append(x.name)
+        elif x not in subject.combinable:
+            reasons.setdefault(f"not among the {MOST_PREDICTORS} strongest", []).append(x.name)
+    kinds = "Interactions" + ", random slopes and confounding" * any(subject.clustered())
+    for reason, names in reasons.items():
+        yield f"{kinds} were not examined for {', '.join(names)}: {reason}."
 
 
 def _is_fitted(subject: Subject, columns: frozenset[str], terms: list[frozenset[str]]) -> bool:
