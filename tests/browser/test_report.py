@@ -52,8 +52,10 @@ def test_layout(log_wbc_fit, tmp_path, width, beside):
     seen = look(diagnosis, tmp_path, width)
     assert seen["text"].startswith("The model does not fit")
     assert all(fact in seen["text"] for fact in (log_wbc_fit.formula, "rng=7", zf.__version__))
-    assert seen["loaded"] == [True] * len(diagnosis.table)
-    assert seen["beside"] == [beside] * len(diagnosis.table)
+    assert seen["text"].index(diagnosis.repairs.formula[0]) < seen["text"].index("The model\n")
+    # Overall fit, 4 forms, 4 terms over time and 2 of outliers; and 2 plots of the model.
+    assert seen["loaded"] == [True] * 13
+    assert seen["beside"] == [beside] * 11
     assert (seen["overflow"], seen["fetched"]) == (0, 0)
 
 
@@ -63,4 +65,4 @@ def test_names_stay_text(data, tmp_path):
     seen = look(diagnosis, tmp_path, 375)
     assert MARKUP in seen["text"]
     assert (seen["title"], seen["scripts"], seen["overflow"]) == ("zfrail model check", 0, 0)
-    assert seen["loaded"] == [True] * len(diagnosis.table)
+    assert seen["loaded"] == [True] * 7

@@ -1,16 +1,17 @@
 """The continuous variables of a model, and simple other forms that each might take."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
+from .._arrays import Flags, Floats
 from ..design.checked import Design
 from ..design.evaluation import ModelEvaluator
 from ..errors import FormulaError
 from ..formula.bases import natural_spline
+from ..formula.contrasts import distinct_names
 from ..formula.syntax import Node
 from ..model.estimate import Estimate
 from .form import own_columns
@@ -79,13 +80,21 @@ def rival_forms(variable: Continuous, wiggly: bool = True) -> dict[str, tuple[st
     return {form: rival for form, rival in found.items() if rival[0] not in own}
 
 
+def _with_term(design: Design, keep: Flags, label: str, columns: Floats) -> Design:
+    """The new columns make one term, as in a formula, since df are counted term by term."""
+    edited, width = design.edited(keep, columns), int(keep.sum())
+    terms = {name: span for name, span in edited.terms.items() if span.start < width}
+    label = distinct_names([*terms, label])[-1]
+    return replace(edited, terms=terms | {label: range(width, len(edited.names))})
+
+
 def rank_forms(fitted: Estimate, variable: Continuous) -> pd.DataFrame:
     """The fitted form and its rivals, by their `gain`. `delta_aic` is the change in `aic`."""
     design = fitted.design
     own = own_columns(design, variable.values)
     fits = [("as fitted", variable.term, int(np.sum(own & ~fitted.aliased)), fitted)]
     for form, (term, columns) in rival_forms(variable, wiggly=False).items():
-        rival = refit(fitted, fitted.cheap(design.edited(~own, columns)))
+        rival = refit(fitted, fitted.cheap(_with_term(design, ~own, term, columns)))
         if rival.sound:
             fits.append((form, term, len(columns), rival))
     rows = [

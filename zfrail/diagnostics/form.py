@@ -164,7 +164,7 @@ def own_columns(design: Design, values: Floats) -> Flags:
 def _estimated_shape(fitted: Estimate, values: Floats, name: str) -> pd.DataFrame:
     design, weights = fitted.design, fitted.design.weights
     added = rank_polynomials(values, weights, SHAPE_DEGREE)
-    own, fixed = own_columns(design, values), np.zeros(design.n)
+    own, fixed = columns_following(design.columns, values), np.zeros(design.n)
     if name == LINEAR_PREDICTOR:
         own[:], fixed = False, values
     elif design.offset is not None and columns_following(design.offset[None], values)[0]:

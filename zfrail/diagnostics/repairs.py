@@ -12,6 +12,7 @@ from ..design.checked import Design
 from ..design.rows import Options
 from ..errors import ZfrailError, ZfrailWarning
 from ..model.estimate import Estimate
+from .added_columns import coefficients
 from .finding import Finding
 from .refits import refit
 
@@ -37,14 +38,7 @@ class Repair:
 
 def parameters(fitted: Estimate) -> float:
     """What the marginal likelihood was maximised over."""
-    return sum(
-        df if any(term == one.label for one in fitted.design.shrunk) else _count(fitted, term)
-        for term, df in fitted.term_df().items()
-    ) + _variances(fitted)
-
-
-def _count(fitted: Estimate, term: str) -> int:
-    return int(np.sum(~fitted.aliased[fitted.design.terms[term]]))
+    return coefficients(fitted) + _variances(fitted)
 
 
 def _variances(fitted: Estimate) -> int:

@@ -9,7 +9,8 @@ from ..finding import Advice, Check, Finding
 from ..randomised import fit_residuals
 from ..subject import Subject
 
-_RESIDUALS, _FEWEST_SETS, _MOST_SETS = 2_000_000, 5, 51
+# Large samples need few sets, and would spend most of the time here.
+_RESIDUALS, _FEWEST_SETS, _MOST_SETS = 200_000, 5, 51
 _NOT_NORMAL = "The Z-residuals are not normal, so the model as a whole misses something."
 
 
