@@ -48,6 +48,8 @@ def test_the_fault_is_blamed_and_mended(name):
     assert found.repairs.gain.dropna().is_monotonic_decreasing
 
     better = zf.coxph(first.formula, data)
+    if "|" in first.formula:
+        fit = zf.coxph(design.formula.replace("frailty(cluster)", "(1 | cluster)"), data)
     added = len(better.coef) + len(better.variance_components)
     added -= len(fit.coef) + len(fit.variance_components)
     assert first.gain == pytest.approx(2 * (better.marginal_loglik - fit.marginal_loglik - added))

@@ -53,7 +53,8 @@ class Diagnosis(Printable):
 
         Each was refitted with this fit's data and options, and checked again. The best is first.
         The gain is twice the rise in `marginal_loglik`, less twice the parameters added; it is NaN
-        for a formula that adds strata, whose likelihood cannot be compared.
+        for a formula that adds strata, whose likelihood cannot be compared. Where a frailty(g) had
+        to become a bar, the rise is over the same model with (1 | g).
         """
         columns = ["check", "term", "formula", "gain"]
         rows = [[getattr(one, key) for key in columns] for one in self._outcome.repairs]

@@ -23,7 +23,7 @@ from .zresiduals import ZResiduals
 MAX_FOLDS = 20_000
 
 
-def _assign_folds(design: Design, folds: Any, rng: np.random.Generator) -> Ints:
+def assign_folds(design: Design, folds: Any, rng: np.random.Generator) -> Ints:
     """Deal the events out first, cluster by cluster, so that every refit sees its share."""
     if isinstance(folds, str) and folds != "loo":
         raise OptionError(f'folds must be a number or "loo", not {folds!r}.')
@@ -87,7 +87,7 @@ def cv_residuals(
     whole: Estimate, folds: Any, method: str, replicates: int, rng: np.random.Generator
 ) -> ZResiduals:
     design, failed = whole.design, 0
-    fold, log_survival = _assign_folds(design, folds, rng), np.empty((2, design.n))
+    fold, log_survival = assign_folds(design, folds, rng), np.empty((2, design.n))
     for number in range(fold.max() + 1):
         rows, fitted = np.flatnonzero(fold == number), _refit(whole, fold != number)
         failed += not fitted.converged

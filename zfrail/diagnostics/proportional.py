@@ -2,6 +2,7 @@
 
 from functools import singledispatch
 from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from .._ext.intervals import IntervalSums
 from ..errors import DataError
 from ..model.estimate import Estimate
 from .added_columns import crowding
-from .scores import PartialScores, informed_directions
+from .scores import Scores, informed_directions, scores_of
 from .weights import counted_events
 
 TRANSFORMS = ("km", "rank", "identity", "log")
@@ -63,12 +64,14 @@ def _directions(fitted: Estimate, used: Flags) -> dict[str, Floats]:
     return found
 
 
-def _drift(fitted: Estimate, scores: PartialScores, transform: str) -> Floats:
+@singledispatch
+def drift_of(fitted: Estimate, scores: Any, transform: str) -> Floats:
+    """The transform at each event time, centred and of range 1."""
     drift = time_scale(fitted, transform, fitted.timeline.times)
     return (drift - np.average(drift, weights=scores.engine.event_weight)) / (np.ptp(drift) or 1)
 
 
-def _tests(scores: PartialScores, terms: dict[str, Floats], drift: Floats) -> list[Floats]:
+def _tests(scores: Scores, terms: dict[str, Floats], drift: Floats) -> list[Floats]:
     """Independent standard scores for each term, and then for all."""
     columns = np.vstack([np.empty((0, len(scores.weights))), *terms.values()])
     if not len(columns):
@@ -86,27 +89,25 @@ def _pvalue(standard: Floats, inflation: float = 1.0) -> float:
     return float(special.chdtrc(df, standard @ standard / inflation)) if df else np.nan
 
 
-@singledispatch
 def ph_table(estimate: Estimate, transform: str) -> pd.DataFrame:
     """Rows that cannot be tested have df 0."""
-    scores = PartialScores(estimate)
+    scores = scores_of(estimate)
     terms = _directions(estimate, ~estimate.aliased & ~estimate.unbounded)
-    tests = _tests(scores, terms, _drift(estimate, scores, transform))
+    tests = _tests(scores, terms, drift_of(estimate, scores, transform))
     rows = [(z @ z if len(z) else np.nan, len(z), _pvalue(z)) for z in tests]
     index = pd.Index([*terms, "GLOBAL"], name="term")
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
 
 
-@singledispatch
 def guarded_pvalues(fitted: Estimate) -> dict[str, float]:
     """Each term's test, made safe against rare levels, few events and what cluster() declares."""
-    design, scores = fitted.design, PartialScores(fitted)
+    design, scores = fitted.design, scores_of(fitted)
     at_events, events = design.columns[:, design.status], counted_events(design)[design.status]
     nonzero = (at_events != 0) @ events
     used = ~fitted.aliased & ~fitted.unbounded & (nonzero >= _FEWEST_EVENTS)
     for penalised in design.shrunk:
         used[penalised.span] = ~fitted.aliased[penalised.span]
-    terms, drift = _directions(fitted, used), _drift(fitted, scores, "km")
+    terms, drift = _directions(fitted, used), drift_of(fitted, scores, "km")
     for term, columns in terms.items():
         # The same holds for the reference level, which has no column of its own.
         own = at_events[design.terms[term]][used[design.terms[term]]]

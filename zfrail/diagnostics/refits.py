@@ -12,3 +12,8 @@ from ..model.solving import estimate
 def refit(fitted: Estimate, design: Design, hint: Hint | None = None) -> Estimate:
     """By the same likelihood as the fit, so that the two can be compared."""
     return estimate(design, hint)
+
+
+def has_costly_variances(design: Design) -> bool:
+    """Beside tt(), each step of the search for multilevel variances takes a pass for each effect."""
+    return bool(design.random and design.drifts)

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ..errors import ZfrailError, ZfrailWarning
 from ..model.estimate import Estimate
 from .added_columns import coefficients
 from .finding import Finding
-from .refits import refit
+from .refits import has_costly_variances, refit
+from .rewriting import Rewriter
 
 # Each costs several fits, so only the clearest problems get a repair.
 MOST_REPAIRED = 12
@@ -22,6 +24,7 @@ MOST_REPAIRED = 12
 # the gain charges, that is about a test at 5%, so a true log(x) seldom loses to a spline.
 _PARSIMONY = 2.0
 Key = tuple[str, frozenset[str]]
+Recheck = Callable[[Estimate], frozenset[Key]]
 
 
 @dataclass(frozen=True)
@@ -79,23 +82,33 @@ def _fit_of(formula: str, fitted: Estimate) -> Estimate | None:
     try:
         with warnings.catch_warnings(action="ignore", category=ZfrailWarning):
             design = _design_of(formula, fitted.design)
-        rival = None if design is None else refit(fitted, design)
+        if design is None:
+            return None
+        same = _effects(design) == _effects(fitted.design)
+        rival = refit(
+            fitted, fitted.held(design) if same and has_costly_variances(design) else design
+        )
     except ZfrailError:
         return None
-    if rival is None or not (rival.converged or (rival.sound and not fitted.converged)):
-        return None
-    return rival
+    # Its variances count as estimated, even if they were held.
+    rival = replace(rival, design=replace(rival.design, random=design.random))
+    return rival if rival.converged or (rival.sound and not fitted.converged) else None
+
+
+def _effects(design: Design) -> list[tuple[str, tuple[str, ...]]]:
+    return [(term.name, term.columns) for term in design.random]
 
 
 def _repair(
-    problem: Finding, fitted: Estimate, recheck: Callable[[Estimate], frozenset[Key]]
+    problem: Finding, fitted: Estimate, as_bar: Callable[[], Estimate], recheck: Recheck
 ) -> Repair | None:
     """The best of the problem's formulas that mends it."""
     rivals = []
     for formula in problem.formulas:
         if (rival := _fit_of(formula, fitted)) is not None:
             comparable = len(rival.design.strata or ()) == len(fitted.design.strata or ())
-            gain = gain_over(fitted, rival) if comparable else math.nan
+            base = as_bar() if rival.design.random and fitted.design.frailty else fitted
+            gain = gain_over(base, rival) if comparable else math.nan
             merit = gain - _PARSIMONY * parameters(rival) if comparable else -math.inf
             rivals.append((merit, gain, formula, rival))
     for _, gain, formula, rival in sorted(rivals, key=lambda entry: -entry[0]):
@@ -104,11 +117,14 @@ def _repair(
     return None
 
 
-def ranked_repairs(
-    problems: Sequence[Finding], fitted: Estimate, recheck: Callable[[Estimate], frozenset[Key]]
-) -> list[Repair]:
+def ranked_repairs(problems: Sequence[Finding], fitted: Estimate, recheck: Recheck) -> list[Repair]:
+    @cache
+    def as_bar() -> Estimate:
+        """A frailty() that has to become a bar turns gaussian. That is no part of the gain."""
+        return _fit_of(Rewriter(fitted.design).with_bars()[0], fitted) or fitted
+
     leading = sorted((p for p in problems if p.formulas), key=lambda p: p.adjusted)[:MOST_REPAIRED]
-    found = [repair for problem in leading if (repair := _repair(problem, fitted, recheck))]
+    found = [repair for problem in leading if (repair := _repair(problem, fitted, as_bar, recheck))]
     return sorted(found, key=lambda repair: math.inf if math.isnan(repair.gain) else -repair.gain)
 
 

@@ -117,6 +117,9 @@ class Rewriter:
             )
         ]
 
+    def with_bars(self) -> Formulas:
+        return () if self.source is None else self._with_effects((), ())
+
     def with_effect(self, term: str) -> Formulas:
         return () if self.source is None else self._with_effects((), [term])
 

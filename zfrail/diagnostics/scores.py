@@ -22,6 +22,9 @@ class Scores(Protocol):
     def of_columns(self, columns: Floats) -> tuple[Floats, Floats]:
         """The score of (columns, rows), and its variance under the model."""
 
+    def of_drifts(self, columns: Floats, by_time: Floats) -> tuple[Floats, Floats]:
+        """The same for the columns times a value at each event time."""
+
     def times(self, values: Floats) -> Floats:
         """A, such that w'A is the covariance of the scores of w and of `values`."""
 
@@ -63,7 +66,6 @@ class PartialScores:
         return columns @ self.residuals, variance
 
     def of_drifts(self, columns: Floats, by_time: Floats) -> tuple[Floats, Floats]:
-        """The same for the columns times a value at each event time."""
         scans, ordered = self.scans, columns[:, self.rows]
         at_events = scans.events * by_time[self.engine.timeline.slot >> 1]
         score = np.array([at_events @ scans.centred_events(column) for column in ordered])

@@ -12,6 +12,11 @@ MAX_ABSORBED = 2.5
 # Where false alarms reach about 7% on the paper's design with rounded times.
 MAX_SCORE_DISTORTION = 2.0
 MAX_RESIDUAL_DISTORTION = 50.0
+ABSORBED = (
+    "The clusters are small, so the fitted frailties have absorbed the rows' own outcomes, and "
+    "this test often rejects a true model. Use zf.diagnose, or Z-residuals with "
+    'method="posterior".'
+)
 
 
 @singledispatch
@@ -24,11 +29,7 @@ def doubts_about(fitted: Estimate, method: str) -> Doubts:
         # The paper's residual charges a tied event the whole jump.
         coarse |= float(weights @ hazards**2) > MAX_RESIDUAL_DISTORTION
         if fitted.frailty_df > MAX_ABSORBED * math.sqrt(fitted.design.status.sum()):
-            overall.append(
-                "The clusters are small, so the fitted frailties have absorbed the rows' own "
-                "outcomes, and this test often rejects a true model. Use zf.diagnose, or "
-                'Z-residuals with method="posterior".'
-            )
+            overall.append(ABSORBED)
     if coarse:
         always.append(
             "The times are coarse, with many ties, and on such data this test often rejects a "

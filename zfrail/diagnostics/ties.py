@@ -10,6 +10,7 @@ from ..model.baseline import Baseline
 from ..model.estimate import Estimate
 from ..model.posterior import posterior_of
 from ..model.solving import estimate
+from .refits import has_costly_variances
 from .weights import counts
 
 SWEEPS = 6
@@ -84,6 +85,7 @@ def with_imputed_times(fitted: Estimate, rng: np.random.Generator) -> tuple[Esti
     strata = None if design.strata is None else design.strata.codes
     bounds = np.append(-1.0, grid)[step], grid[step]
     current, drifts = fitted, tuple(drift.retimed(grid, edges) for drift in design.drifts)
+    variances = fitted.held if has_costly_variances(design) else fitted.cheap
     for _ in range(SWEEPS):
         baseline = Baseline(current, "efron")
         effects = posterior_of(current).draw_in_order(order, rng) if current.has_effects else 0
@@ -97,7 +99,7 @@ def with_imputed_times(fitted: Estimate, rng: np.random.Generator) -> tuple[Esti
         place = np.where(complete, 2, -np.log1p(drawn * np.expm1(-rate)) / rate)
         time = np.empty(design.n)
         time[np.lexsort((place, step))] = np.arange(1, design.n + 1)
-        imputed = fitted.cheap(replace(design, time=time, start=start, drifts=drifts))
+        imputed = variances(replace(design, time=time, start=start, drifts=drifts))
         current = estimate(imputed, current.hint)
         bounds = np.append(0.0, edges)[step], edges[step]
     return current, origin

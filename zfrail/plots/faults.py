@@ -38,14 +38,17 @@ def funnel(found: Funnel, ax: Axes) -> Axes:
     ax.axhline(0, **REFERENCE)
     outside = np.abs(found.departure) * precision > z
     shown = canvas.sample_with_extremes(ax, precision, found.departure)
-    for rows, colour in ((shown[~outside[shown]], BLUE), (shown[outside[shown]], RED)):
-        ax.plot(
-            precision[rows], found.departure[rows], "o", color=colour, markersize=4,
-            rasterized=len(shown) > _MANY_POINTS,
-        )  # fmt: skip
     # The least informed levels would stretch the axis until nothing else could be seen.
-    reach = 1.3 * max(np.quantile(np.abs(found.departure), 0.97), z / np.median(precision))
-    ax.set_ylim(-reach, reach)
+    reach = 1.5 * max(np.quantile(np.abs(found.departure), 0.97), z / np.median(precision))
+    height = np.clip(found.departure, -reach, reach)
+    for rows, colour in ((shown[~outside[shown]], BLUE), (shown[outside[shown]], RED)):
+        for side, marker in ((0, "o"), (1, "^"), (-1, "v")):
+            own = rows[np.sign(found.departure[rows] - height[rows]) == side]
+            ax.plot(
+                precision[own], height[own], marker, color=colour, markersize=4,
+                rasterized=len(shown) > _MANY_POINTS,
+            )  # fmt: skip
+    ax.set_ylim(-1.05 * reach, 1.05 * reach)
     title = f"{outside.sum():,} of {len(outside):,} levels of {found.group} lie outside"
     return canvas.label(ax, "Precision (1 / standard error)", found.quantity, title)
 

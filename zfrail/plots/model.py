@@ -158,6 +158,8 @@ def survival(fit: CoxFit, newdata: Any, *, ax: Axes | None = None, **options: An
     """A survival curve for each new row, named by its index. Options go to `predict_survival`."""
     fitted = canvas.expect(fit, CoxFit)._estimate
     times = np.unique(np.r_[0, fitted.timeline.times, fitted.timeline.stop.max()])
+    smooth = fitted.design.coarse is not None and fitted.design.coarse.baseline != "free"
+    times = np.linspace(0, times[-1], 200) if smooth else times
     if len(fit.predict_cumhaz(newdata, [0], **options)) > MAX_CURVES:
         raise LimitError(f"At most {MAX_CURVES} survival curves fit in one plot.")
     curves = fit.predict_survival(newdata, times[canvas.spread_out(len(times))], **options)
@@ -166,8 +168,9 @@ def survival(fit: CoxFit, newdata: Any, *, ax: Axes | None = None, **options: An
         style: dict[str, Any] = {
             "color": PALETTE[at % len(PALETTE)],
             "ls": _LINES[at % len(_LINES)],
+            "drawstyle": "default" if smooth else "steps-post",
         }
-        lines += ax.step(curves.columns, curve, where="post", **style)
+        lines += ax.plot(curves.columns, curve, **style)
     if 1 < len(lines) <= 12:
         canvas.legend(ax, lines, list(curves.index))
     ax.set_ylim(0, 1.02)

@@ -90,7 +90,7 @@ def _advice(subject: Subject, omitted: Groups, term: str, inside: Groups | None)
     above = [groups for groups in fitted if determines(codes, groups.codes)]
     alike = f"Rows with the same {name} resemble each other"
     if below:
-        alike = f"The {below[0].name} clusters of one {name} resemble each other"
+        alike = f"Levels of {below[0].name} in the same {name} resemble each other"
         formulas = formula.with_nesting(below[0].name, term, above=True)
     elif above:
         alike = f"Within one {above[-1].name}, rows with the same {name} resemble each other"
@@ -100,20 +100,30 @@ def _advice(subject: Subject, omitted: Groups, term: str, inside: Groups | None)
         formulas = formula.with_effect(f"(1 | {term})")
     if not subject.fitted.design.groupings:
         formulas += formula.with_effect(f"frailty({term})")
-    excess, expected = (
-        sum_by(codes, rows) for rows in (subject.scores.residuals, subject.scores.weights)
-    )
-    if below:
-        # The fitted effects below have taken up most of the excess; it is given back.
-        effects = next(e for e in subject.checked.group_effects() if e.groups.name == below[0].name)
-        without = sum_by(codes, subject.scores.weights / np.exp(effects.values[0])[below[0].codes])
-        excess, expected = excess + expected - without, without
-    seen = expected > 0
-    picture = Funnel(
-        name, "Excess events, per expected", expected[seen], excess[seen] / expected[seen]
-    )
+    picture = _funnel(subject, omitted, below[0] if below else None)
     note = f"{alike}, and the model ignores it. Its intervals may be too narrow."
     return Advice(note, formulas, picture)
+
+
+def _funnel(subject: Subject, omitted: Groups, below: Groups | None) -> Funnel:
+    codes, scores = omitted.codes, subject.scores
+    excess, expected = (sum_by(codes, rows) for rows in (scores.residuals, scores.weights))
+    noise = expected.copy()
+    if below is not None:
+        # The effects below have taken up most of the excess. It is given back, with their variance.
+        found = next(
+            one for one in subject.checked.group_effects() if one.groups.name == below.name
+        )
+        rows = scores.weights / np.exp(found.values[0])[below.codes]
+        excess, expected = excess + expected - sum_by(codes, rows), sum_by(codes, rows)
+        variance = np.mean(found.values[0] ** 2 + found.variances[0])
+        noise = expected + variance * sum_by(codes, rows * sum_by(below.codes, rows)[below.codes])
+        excess -= expected * excess.sum() / expected.sum()
+    seen = expected > 0
+    excess, expected, noise = excess[seen], expected[seen], noise[seen]
+    return Funnel(
+        omitted.name, "Excess events, per expected", expected**2 / noise, excess / expected
+    )
 
 
 CHECK = Check(

@@ -61,9 +61,9 @@ def run(subject: Subject) -> Iterator[Finding | str]:
 
 def _advice(subject: Subject, groups: Groups, x: Predictor) -> Advice:
     note = (
-        f"{x.name} is confounded with {groups.name}: clusters that differ in their mean of "
-        f"{x.name} differ in hazard by other than its effect within a cluster. The coefficient "
-        "mixes the two; beside the cluster's mean, it is the effect within."
+        f"{x.name} is confounded with {groups.name}: its effect between clusters is not its effect "
+        "within them, and the coefficient mixes the two. With the cluster's mean in the model, it "
+        "is the effect within."
     )
     formulas: tuple[str, ...] = ()
     if (source := subject.fitted.design.source) is not None:

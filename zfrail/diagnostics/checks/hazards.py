@@ -16,6 +16,8 @@ from ..subject import Subject
 
 # Beside another tt() a refit can be quadratic in the rows; past this many, steps keep it linear.
 _MOST_EXACT_ROWS, _STEPS = 5_000, 20
+# Beside multilevel terms, tt() takes a pass over the rows for each effect.
+_MOST_ROWS_TIMES_EFFECTS = 10_000_000
 _MOST_STRATA = 10
 
 
@@ -40,8 +42,12 @@ def _advice(subject: Subject, term: str) -> Advice:
     first, *rest = nodes
     times = design.time[design.status]
     steps = f", steps = {_STEPS}" * (bool(design.drifts) and design.n > _MOST_EXACT_ROWS)
-    shapes = "log(t)" if times.min() > 0 else "log(t + 1)", "t", f"t > {np.median(times):.3g}"
+    shapes = ["log(t)" if times.min() > 0 else "log(t + 1)", "t", f"t > {np.median(times):.3g}"]
     formulas: tuple[str, ...] = ()
+    if design.n * sum(term.size for term in design.random) > _MOST_ROWS_TIMES_EFFECTS:
+        note += f" Beside so many effects a refit with tt({first}, {shapes[0]}) is slow, "
+        note += "and was not tried."
+        shapes = []
     for shape in shapes:
         changing = [f"tt({x}, {shape}{steps})" for x in _variables(subject, first)]
         formulas += subject.formula.adding(*(":".join([x, *map(written, rest)]) for x in changing))
