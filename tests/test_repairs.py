@@ -103,8 +103,10 @@ def test_a_repair_keeps_the_rows_weights_and_odd_names():
         ("(x > 0) + offset(o)", lambda f: f.adding("w"), "(x > 0) + w + offset(o)"),
         ("x + (1 | s/id)", lambda f: f.with_slope("s", "x"), "x + (1 + x | s) + (1 | s:id)"),
         ("x + (1 + z || id)", lambda f: f.with_slope("id", "x"), "x + (1 + z + x || id)"),
-        ("x + (1 + z | id)", lambda f: f.with_nesting("id", "s", True), "x + (1 + z | id) + (1 | s)"),
-        ("x + frailty.t(id, theta = 1)", lambda f: f.with_effect("(1 | s)"), "x + (1 | id) + (1 | s)"),
+        ("x + (1 + z | id)", lambda f: f.with_nesting("id", "s", True),
+         "x + (1 + z | id) + (1 | s)"),
+        ("x + frailty.t(id, theta = 1)", lambda f: f.with_effect("(1 | s)"),
+         "x + (1 | id) + (1 | s)"),
         (". - start - o - w - id - s", lambda f: f.stratified_by(Name("z")), "x + strata(z)"),
     ],
 )  # fmt: skip
@@ -127,12 +129,12 @@ def test_a_fit_from_arrays_is_checked_but_not_repaired():
     [
         ("pspline(x1) + x2 + x3 + (1 | hospital/cluster)", {"theta": {"hospital": 0.1}},
          ["Effect of pspline(x1)", "Effects of hospital/cluster"]),
-        ("x1 + x3 + tt(x3, t)", {"ties": "breslow", "weights": "w", "cov_type": "model"},
+        ("x1 + x2 + x3 + tt(x3, t)", {"ties": "breslow", "weights": "w", "cov_type": "model"},
          ["Effect of tt(x3, t)", "Hazard ratios"]),
     ],
 )  # fmt: skip
 def test_the_report_leads_with_the_cause_and_its_recipe_repeats_it(terms, options, plots):
-    data = Centres(change=levels(surgeon=0.5)).draw(np.random.default_rng(1)).assign(w=1.0)
+    data = Centres(change=levels(surgeon=2.0)).draw(np.random.default_rng(1)).assign(w=1.0)
     fit = zf.coxph(f"Surv(time, status) ~ {terms}", data, **options)
     found = zf.diagnose(fit, groups=["surgeon"], rng=3)
     page = found.to_html()

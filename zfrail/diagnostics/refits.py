@@ -15,5 +15,5 @@ def refit(fitted: Estimate, design: Design, hint: Hint | None = None) -> Estimat
 
 
 def has_costly_variances(design: Design) -> bool:
-    """Beside tt(), each step of the search for multilevel variances takes a pass for each effect."""
+    """Beside tt(), each step in search of multilevel variances takes a pass for each effect."""
     return bool(design.random and design.drifts)
