@@ -39,6 +39,16 @@ def test_the_score_tests_are_those_of_split_rows():
     assert ours.statistic == pytest.approx(theirs.statistic, 1e-7)
 
 
+def test_a_shape_holds_a_changing_effect_at_its_mean():
+    data = changing(300)
+    fit = zf.coxph(REPAIRED, data)
+    slope = fit.coef.x + fit.coef.iloc[2] * np.log(data.time[data.status]).mean()
+    shape = fit.form_test("x").shape
+    np.testing.assert_allclose(shape.model, slope * (shape.index - data.x.mean()), atol=1e-12)
+    for found in (shape, fit.form_test("lp").shape):
+        assert np.mean((found.lower < found.model) & (found.model < found.upper)) > 0.8
+
+
 @pytest.mark.parametrize("method", ["conditional", "posterior", "predictive", "held out"])
 def test_z_residuals_follow_the_changing_effect(method):
     data = changing(1500)
