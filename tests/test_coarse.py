@@ -175,6 +175,8 @@ def test_intervals_in_which_nobody_or_everybody_fails_are_ordinary(visits, terms
     ends = curves.loc[[0, 3], ["survival", "lower", "upper"]].to_numpy()
     assert ends == pytest.approx(np.array([[1, 1, 1], [0, 0, 0]]), abs=1e-6)
     assert np.isfinite(fit.residuals("deviance")).all()
+    assert np.isfinite(fit.z_residuals(method="predictive", rng=1).values).all()
+    assert fit.baseline_cumhaz().iloc[-1] > 15
 
 
 def test_those_who_enter_after_everybody_failed_still_count(visits):

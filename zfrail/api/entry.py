@@ -9,6 +9,7 @@ from ..design.build import from_arrays, from_formula
 from ..design.checked import Design
 from ..design.rows import Options
 from ..design.tied import heavy_ties_note
+from ..diagnostics import coarse_residuals, coarse_scores  # noqa: F401 (they register the checks)
 from ..effects.frailty import frailty_options
 from ..errors import OptionError, warn
 from ..model.estimate import Estimate

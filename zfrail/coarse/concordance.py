@@ -23,14 +23,14 @@ def concordance(design: Design, spans: Spans, predictor: Floats) -> float:
     first = np.searchsorted(times, keys(spans.entry), "right")
     outlives = np.searchsorted(times, keys(spans.left), "right") - spans.exact - 1
     alive = first <= outlives
-    rank = np.unique(predictor, return_inverse=True)[1]
     # Each row comes as an event that is at risk at no earlier time, and as a censored row.
     slot = np.r_[2 * fails_at, 2 * outlives[alive] + 1].astype(np.intc)
     order = np.argsort(slot, kind="stable")
     rows = np.r_[np.flatnonzero(failed), np.flatnonzero(alive)][order]
     entry = np.r_[fails_at, first[alive]].astype(np.intc)[order]
+    rank = np.unique(predictor[rows], return_inverse=True)[1]
     agree, disagree, tied = count_pairs(
-        slot[order], entry, np.argsort(entry), rank[rows], spans.weight[rows]
+        slot[order], entry, np.argsort(entry), rank, spans.weight[rows]
     )
     pairs = agree + disagree + tied
     return (agree + tied / 2) / pairs if pairs > 0 else 0.5

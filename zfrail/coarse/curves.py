@@ -14,6 +14,7 @@ from .estimate import CoarseEstimate
 from .fitted_baseline import observed_times
 from .intercept import cluster_of, frailty_of
 from .likelihood import ENTRY, LEFT, RIGHT
+from .products import failing_slopes
 
 # For derivatives of the marginal hazard, whose own error is about 1e-9.
 _NUDGE = 1e-3
@@ -66,9 +67,9 @@ def mode_gradients(estimate: CoarseEstimate, clusters: Ints) -> Floats:
     assert cluster is not None
     frailty, w = np.exp(estimate.row_frailty()), rows.weight
     before, survived = rows.before * frailty, rows.survived * frailty
-    gap = np.clip(rows.gap * frailty, 1e-100, 700)
-    slope = np.where(rows.exact, 1, gap / np.expm1(gap))
-    bend, odds = np.where(rows.exact, 0, slope * (slope + gap - 1)), (before + survived) / gap
+    gap = np.maximum(rows.gap * frailty, 1e-100)
+    slope, bend = failing_slopes(gap)  # 1 and 0 for an exact row
+    odds = np.where(rows.exact, 0, (before + survived) / gap)
     on_points = np.empty((len(w), 3))
     on_points[:, ENTRY], on_points[:, RIGHT] = before, -bend * (1 + odds)
     on_points[:, LEFT] = bend * odds - before - survived
@@ -137,7 +138,7 @@ def _bands(
     """Symmetric in the log cumulative hazard."""
     hazard = estimate.averaged_cumhaz(rows, _conditional(estimate, rows, times))
     error = log_hazard_error(estimate, rows, times)
-    error[((hazard < _NEGLIGIBLE) | (hazard > _CERTAIN)) & (error > _VAST_ERROR)] = 0
+    error[((hazard < _NEGLIGIBLE) | (hazard > _CERTAIN)) & ~(error < _VAST_ERROR)] = 0
     quantile = np.full(len(hazard), normal_quantile(level))
     if estimate.theta > 0 and estimate.estimated[-1]:
         # An average over the clusters is known as well as a mean of that many values.

@@ -7,7 +7,7 @@ The nodes give that covariance as a thin factor, which is kept.
 import numpy as np
 from scipy import sparse, special
 
-from .._arrays import Floats, blocks, sum_by
+from .._arrays import Floats, Ints, blocks, sum_by
 from .estimate import CoarseEstimate
 from .likelihood import ENTRY, LEFT, RIGHT, Likelihood
 from .posteriors import Posteriors
@@ -28,6 +28,7 @@ class Products:
     def __init__(self, estimate: CoarseEstimate, likelihood: Likelihood) -> None:
         rows, order, sizes = estimate.row_hazards(), likelihood.order, np.diff(likelihood.bounds)
         self.likelihood, self.weight = likelihood, likelihood.spans.weight
+        self.points_by_basis = likelihood.table.T
         self.cluster = np.repeat(np.arange(len(sizes)), sizes)
         self.before, self.survived, gap = rows.before[order], rows.survived[order], rows.gap[order]
         self.failed = (gap > 0) & (gap < np.inf)
@@ -37,7 +38,7 @@ class Products:
         if self.mixed:
             self._factor(*Posteriors(estimate.design, rows, estimate.theta).nodes(), gap)
 
-    def _factor(self, counts: np.ndarray, nodes: Floats, gap: Floats) -> None:
+    def _factor(self, counts: Ints, nodes: Floats, gap: Floats) -> None:
         """What varies with the frailty, centred at each node and times the root of its share."""
         z, penalty, share = nodes
         self.owner, root = np.repeat(np.arange(len(counts)), counts), np.sqrt(share)
@@ -59,6 +60,7 @@ class Products:
             columns[own] = at
             values[own] = root[at] * (slope - sum_by(row, share[at] * slope, size)[row])
         self.slopes = sparse.csr_array((values, columns, starts), (len(gap), len(z)))
+        self.slopes_by_node = self.slopes.T
 
     def _covariances(
         self, survived: Floats, log_gap: Floats, log_theta: float
@@ -68,7 +70,7 @@ class Products:
             return 0.0, 0.0, 0.0
         count = len(self.likelihood.bounds) - 1
         exposure = sum_by(self.cluster, self.weight * survived, count)
-        score = self.slopes.T @ (self.weight * log_gap) - self.z * exposure[self.owner]
+        score = self.slopes_by_node @ (self.weight * log_gap) - self.z * exposure[self.owner]
         score += log_theta * self.penalty
         with_z = sum_by(self.owner, self.z * score, count)[self.cluster]
         return with_z, self.slopes @ score, float(np.sum(self.penalty * score))
@@ -99,7 +101,7 @@ class Products:
         totals = sum_by(
             likelihood.points.ravel() + 1, on_points.ravel(), likelihood.table.shape[0] + 1
         )
-        on_baseline = likelihood.table.T @ totals[1:]
+        on_baseline = self.points_by_basis @ totals[1:]
         likelihood.baseline.pull_back(on_baseline)
         on_x = np.einsum("ij,i->j", likelihood.x, self.survived * on_survived + on_gap)
         return np.r_[on_x, on_baseline, -with_penalty]
