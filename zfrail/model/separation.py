@@ -41,14 +41,17 @@ def explain_unbounded(engine: Engine, unbounded: Flags) -> tuple[bool, tuple[Cau
 
 
 def all_of_factors(design: Design, columns: Flags) -> bool:
-    """Whether every one of these columns belongs to a term with a factor in it."""
+    """Whether every one of these columns belongs to a term with a factor in it.
+
+    For a factor's reference level, the other variables of an interaction stand in.
+    """
     if design.source is None:
         return False
     encoding = design.source.encoding
-    return all(
-        any(node in encoding.levels for node in term) or not columns[span].any()
-        for term, span in zip(encoding.terms, design.terms.values(), strict=True)
-    )
+    spans = zip(encoding.terms, design.terms.values(), strict=True)
+    terms = [set(term) for term, span in spans if columns[span].any()]
+    factored = [term for term in terms if not term.isdisjoint(encoding.levels)]
+    return all(any(term <= wider for wider in factored) for term in terms)
 
 
 def _is_bounded(design: Design) -> bool:
