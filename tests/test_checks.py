@@ -148,3 +148,13 @@ def test_what_is_constant_in_a_cluster_is_named_as_unexamined():
         "Surv(time, status) ~ x2 + arm + (1 | cluster)", data.assign(arm=data.cluster % 2)
     )
     assert "constant within it: arm" in " ".join(zf.diagnose(fit, rng=1).unchecked)
+
+
+def test_long_survivors_that_move_a_coefficient_are_named():
+    data = Centres(variance=0, censoring_rate=0.05).draw(np.random.default_rng(1))
+    rows = (data.x1 - data.x2).nlargest(3).index
+    data.loc[rows, "time"] = data.time.max() + 1
+    fit = zf.coxph("Surv(time, status) ~ x1 + x2 + x3", data)
+    note = zf.diagnose(fit, rng=1).table.set_index(["check", "term"]).note["influential rows", "x1"]
+    assert all(f"{row} (x1" in note for row in rows)
+    assert f"{zf.coxph(fit.formula, data.drop(rows)).coef.x1:.3g} without" in note

@@ -88,3 +88,21 @@ def test_models_side_by_side_on_a_new_figure(fit):
     pyplot.close(axes[0, 0].figure)
     assert axes.shape == (6, 2)
     assert [panel.get_xlabel() for panel in axes[2:, 1]] == ["linear predictor"] * 2 + ["x"] * 2
+
+
+def test_plots_of_multilevel_and_penalised_fits(data):
+    fit = zf.coxph("Surv(time, status) ~ pspline(x) + z + (1 + z | id) + (1 | s)", data)
+    effects, ratios, drift, profile = detached_axes(1, 4)[0]
+    plots.cluster_effects(fit, group="id", term="z", ax=effects)
+    assert effects.lines[-1].get_xdata() == pytest.approx(
+        np.exp(np.sort(fit.random_effects["id"].z)[::-1])
+    )
+    assert plots.hazard_ratios(fit, ax=ratios).lines[-1].get_xdata() == pytest.approx(
+        np.exp([fit.coef.z])
+    )
+    assert "Multiple of" in plots.schoenfeld(fit, "pspline(x)", ax=drift).get_ylabel()
+    assert fit.ph_test().df.to_dict() == {"pspline(x)": 1, "z": 1, "GLOBAL": 2}
+    with pytest.raises(zf.OptionError, match="variance_components|variance_intervals"):
+        plots.theta_profile(fit, ax=profile)
+    one = zf.coxph("Surv(time, status) ~ x + (1 | id)", data)
+    assert f"{one.theta:.3g}" in plots.theta_profile(one, ax=profile).get_title()

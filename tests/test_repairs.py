@@ -61,7 +61,7 @@ def test_the_fault_is_blamed_and_mended(name):
 def test_miscoded_rows_are_named_and_explain_the_wrong_form():
     data, fit = FAULTY_CENTRES["x₁ miscoded as 15 in three rows"].fit(np.random.default_rng(1))
     found = zf.diagnose(fit, rng=1)
-    assert all(f"{label} (15)" in found.sentences[1] for label in data.index[data.x1 == 15])
+    assert all(f"{label} (x1 = 15)" in found.sentences[1] for label in data.index[data.x1 == 15])
     explained = found.table.set_index(["check", "term"]).explained_by
     assert explained["functional form", "x1"] == "influential rows: x1"
     record = json.loads(found.to_json())

@@ -18,6 +18,10 @@ from .subject import Subject
 from .weights import counted_events
 
 MIN_EVENTS = 10
+_BEYOND_REACH = (
+    "No check looks for a covariate that is not in the model, or for censoring that depends on "
+    "the risk."
+)
 
 
 def examine(fitted: Estimate, groups: Sequence[Groups], seed: int) -> Outcome:
@@ -46,6 +50,7 @@ def examine(fitted: Estimate, groups: Sequence[Groups], seed: int) -> Outcome:
         replace(one, explained_by=causes.get(one.key, "")) if one.verdict == "problem" else one
         for one in findings
     ]
+    unchecked += [_BEYOND_REACH] * (not problems)
     if problems and fitted.design.source is None:
         unchecked.append("No repair was tried, since that needs a fit from a formula.")
     return Outcome(

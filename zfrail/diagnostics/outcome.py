@@ -57,7 +57,7 @@ class Outcome:
     def remarks_on(self, cause: Finding) -> list[str]:
         """What follows the cause and its formula."""
         if cause.formulas and self.repair_of(cause) is None:
-            return ["No formula that was tried mends this alone."]
+            return ["No formula was found that mends this alone."]
         others = [one.title for one in self.problems if one.explained_by == cause.title]
         return [f"That also clears {'; '.join(others)}."] * bool(others)
 

@@ -124,7 +124,13 @@ def ranked_repairs(problems: Sequence[Finding], fitted: Estimate, recheck: Reche
         return _fit_of(Rewriter(fitted.design).with_bars()[0], fitted) or fitted
 
     leading = sorted((p for p in problems if p.formulas), key=lambda p: p.adjusted)[:MOST_REPAIRED]
-    found = [repair for problem in leading if (repair := _repair(problem, fitted, as_bar, recheck))]
+    found: list[Repair] = []
+    for problem in leading:
+        # One term's slope in a wider group often clears that in a narrower one, the slowest to fit.
+        twins = (one for one in found if (one.check, one.term) == (problem.check, problem.term))
+        needed = all(problem.key in twin.left for twin in twins)
+        if needed and (repair := _repair(problem, fitted, as_bar, recheck)):
+            found.append(repair)
     return sorted(found, key=lambda repair: math.inf if math.isnan(repair.gain) else -repair.gain)
 
 

@@ -1,6 +1,7 @@
 """Write a model's formula anew with one thing changed. Each method gives no formula, or some."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from ..design.bars import Bar, read_bar
@@ -134,15 +135,22 @@ class Rewriter:
             return self._with_effects(self._calls_for(fitted), [f"(1 | {nested})"])
         return self.with_effect(f"(1 | {new})" if above else f"(1 | {own}:{new})")
 
-    def with_slope(self, group: str, slope: str) -> Formulas:
+    def with_slope(self, group: str, slope: str, correlated: bool = True) -> Formulas:
         if self.source is None:
             return ()
         call, factors = self._calls_for(group)[0], _text(self.factors_of(group))
+        sign = "|" if correlated else "||"
         if _is_frailty(call):
-            return self._with_effects([call], [f"(1 + {slope} | {factors})"])
+            return self._with_effects([call], [f"(1 + {slope} {sign} {factors})"])
         bars = read_bar(call)
         # Splitting a/b renames it, and options know a group by its name.
         named = {t.name for t in self.design.random if t.fixed is not None or t.kinship is not None}
         if any(bar.group in named for bar in bars):
-            return self.with_effect(f"(0 + {slope} | {factors})")
-        return self._with_effects([call], [_bar(b, *[slope] * (b.group == group)) for b in bars])
+            return self.with_effect(f"(0 + {slope} {sign} {factors})")
+        changed = [
+            _bar(replace(bar, correlated=bar.correlated and correlated), slope)
+            if bar.group == group
+            else _bar(bar)
+            for bar in bars
+        ]
+        return self._with_effects([call], changed)

@@ -65,7 +65,11 @@ def _advice(subject: Subject, groups: Groups, x: Predictor) -> Advice:
     seen = information > 1e-3 * information.max()
     quantity = f"Own effect of {x.name}, less the common one"
     picture = Funnel(groups.name, quantity, information[seen], score[seen] / information[seen])
-    formulas = () if x.node is None else subject.formula.with_slope(groups.name, written(x.node))
+    # A factor's correlations are many, poorly known and slow to fit.
+    correlated, formula = len(x.levels) <= 2, subject.formula
+    formulas = (
+        () if x.node is None else formula.with_slope(groups.name, written(x.node), correlated)
+    )
     return Advice(note, formulas, picture)
 
 
