@@ -102,7 +102,7 @@ def test_plots_of_multilevel_and_penalised_fits(data):
     )
     assert "Multiple of" in plots.schoenfeld(fit, "pspline(x)", ax=drift).get_ylabel()
     assert fit.ph_test().df.to_dict() == {"pspline(x)": 1, "z": 1, "GLOBAL": 2}
-    with pytest.raises(zf.OptionError, match="variance_components|variance_intervals"):
+    with pytest.raises(zf.OptionError, match=r"variance_components|variance_intervals"):
         plots.theta_profile(fit, ax=profile)
     one = zf.coxph("Surv(time, status) ~ x + (1 | id)", data)
     assert f"{one.theta:.3g}" in plots.theta_profile(one, ax=profile).get_title()
