@@ -36,6 +36,7 @@ def fit_record(fit: CoxFit) -> dict[str, Any]:
         **{key: getattr(fit, key) for key in ("loglik", "marginal_loglik", "df", "aic")},
         "notes": summary.notes,
         "cov_type": fit.cov_type,
+        "reference_df": table["df"].to_dict() if "df" in table else None,
         "baseline": None if design.coarse is None else design.coarse.baseline,
         **{key: table[key].to_dict() for key in ("hazard_ratio", "lower", "upper")},
         "term_df": summary.term_df.to_dict(),
