@@ -55,8 +55,8 @@ def _robjects() -> Any:
     except Exception as error:
         raise MissingExtraError(
             f"Comparing with R needs R, which did not start: {error}. If R was installed or "
-            'changed after zfrail, run pip install --upgrade ".[r]" in the zfrail source folder: '
-            "it chooses rpy2 by R's version."
+            "changed after rpy2, run pip uninstall rpy2 rpy2-rinterface rpy2-robjects, and then "
+            'pip install ".[r]" in the zfrail source folder, which chooses rpy2 to suit R.'
         ) from None
     if handler is not None and _in_main_thread():
         signal.signal(signal.SIGINT, handler)  # rpy2 has replaced it
