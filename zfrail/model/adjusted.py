@@ -87,6 +87,7 @@ def adjusted(estimate: Estimate) -> tuple[Floats, Floats | None]:
         spent = np.sum(inverse * between) + (layer.slope is None)
         left = max(precision.sum() ** 2 / np.sum(precision**2) - spent, 1)
         df[used] = np.minimum(df[used], left / np.maximum(between.diagonal() ** 2, 1e-100))
-        if frailty is None or frailty.rule != "reml":
-            cov[own] += between * units * spent / left
+        # REML has allowed for the covariates, but under the sparse convention not for the baseline.
+        missed = int(estimate.design.sparse) if frailty and frailty.rule == "reml" else spent
+        cov[own] += between * units * missed / left
     return cov, df
