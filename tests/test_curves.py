@@ -10,7 +10,7 @@ from zfrail.plots.canvas import detached_axes
 
 from .commands import FILES, TRIAL, fit_file
 from .commands import MODEL as TRIAL_MODEL
-from .dense import Dense, indicators
+from .dense_errors import Dense, indicators
 from .samples import clustered, model_text
 
 MODEL, TIMES, Z = "Surv(time, status) ~ x + z", np.array([1.5, 2.5, 4.0]), special.ndtri(0.975)

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import zfrail as zf
 
-from .dense import Dense, indicators
+from .dense_errors import Dense, indicators
 from .samples import clustered, model_text
 from .test_curves import ALL, TIMES, Z, bands, drawn, log_log
 from .test_standard_errors import MODEL, uncorrected

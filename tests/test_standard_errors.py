@@ -13,7 +13,7 @@ from zfrail.model.laplace_bias import laplace_bias
 from zfrail.model.sandwich import sandwich
 from zfrail.model.units import sandwich_units
 
-from .dense import Dense, indicators
+from .dense_errors import Dense, indicators
 from .samples import clustered, model_text
 
 MODEL = "Surv(time, status) ~ x + z"
