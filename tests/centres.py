@@ -50,9 +50,9 @@ class Centres:
             data["eta"] = np.log(rng.gamma(shape, self.variance, self.clusters))[cluster]
         if self.change:
             self.change(data, rng)
-        # `late` is added to the log hazard from time 0.35, by when half the events have happened.
+        # `late` is added to the log hazard from time 0.25, after about half the events.
         time = rng.exponential(size=n) / np.exp(data.eta + (data.x1 - data.x2 + data.x3) / 2)
-        time = np.where(time < 0.35, time, 0.35 + (time - 0.35) / np.exp(data.late))
+        time = np.where(time < 0.25, time, 0.25 + (time - 0.25) / np.exp(data.late))
         censor = rng.exponential(1 / self.censoring_rate, n)
         data = data.assign(time=np.minimum(time, censor), status=time <= censor)
         data = data.drop(columns=["eta", "late"])
@@ -178,8 +178,8 @@ TRUE_CENTRES = {
         20, 40, f"{FIXED} + (1 + x3 | cluster)", gaussian=True, change=varying_effect
     ),
     "pspline(x1)": Centres(terms="pspline(x1) + x2 + x3 + frailty(cluster)"),
-    "tt(x3, t > 0.35)": Centres(
-        terms=f"{FIXED} + tt(x3, t > 0.35) + frailty(cluster)", change=fading
+    "tt(x3, t > 0.25)": Centres(
+        terms=f"{FIXED} + tt(x3, t > 0.25) + frailty(cluster)", change=fading
     ),
     "cluster(), effects that vary": Centres(
         60, 10, f"{FIXED} + cluster(cluster)", 0.05, change=varying_effect

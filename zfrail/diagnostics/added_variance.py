@@ -18,7 +18,9 @@ _FEWEST_PROBES, _MOST_PROBES, _ROWS_TIMES_PROBES = 12, 48, 40_000
 _NO_INFORMATION = 1e-7
 
 
-def variance_test(scores: Scores, codes: Ints, values: Floats, units: Ints | None) -> float:
+def variance_test(
+    scores: Scores, codes: Ints, values: Floats, units: Ints | None, inflation: float = 1.0
+) -> float:
     """The p-value for effects of `values`, which is (columns, rows); NaN without information."""
     levels = int(codes.max()) + 1
 
@@ -58,7 +60,7 @@ def variance_test(scores: Scores, codes: Ints, values: Floats, units: Ints | Non
     observed = np.sum(by_level(scores.residuals) ** 2) - by_level(scores.residuals, 2).sum()
     left = np.clip(diagonal / np.maximum(raw, 1e-300), 0, 1)
     discreteness = 4 * left**3 @ by_level(np.abs(scores.weights), 3) ** 2
-    return _tail(observed - first, 2 * second + error, 8 * third + discreteness)
+    return _tail(observed / inflation - first, 2 * second + error, 8 * third + discreteness)
 
 
 def _between_units(rows: Floats, codes: Ints, units: Ints) -> float:

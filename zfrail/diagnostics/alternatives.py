@@ -15,7 +15,7 @@ from ..formula.contrasts import distinct_names
 from ..formula.syntax import Node
 from ..model.estimate import Estimate
 from .form import own_columns
-from .predictors import columns_in, numeric_uses, shown
+from .predictors import columns_in, has_three_values, numeric_uses, shown
 from .refits import refit
 from .repairs import gain_over
 
@@ -49,11 +49,7 @@ def continuous_variables(design: Design) -> list[Continuous]:
             values = values if design.kept is None else values[design.kept]
             term, about = shown(nodes[0] if len(nodes) == 1 else base), columns_in(design, base)
             found.append(Continuous(term, str(base), values, about, tuple(nodes)))
-    return [
-        one
-        for one in found
-        if np.any((one.values > one.values.min()) & (one.values < one.values.max()))
-    ]
+    return [one for one in found if has_three_values(one.values)]
 
 
 def rival_forms(variable: Continuous, wiggly: bool = True) -> dict[str, tuple[str, Floats]]:

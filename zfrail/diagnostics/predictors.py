@@ -44,6 +44,10 @@ class Predictor:
         )
 
 
+def has_three_values(values: Floats) -> bool:
+    return bool(np.any((values > values.min()) & (values < values.max())))
+
+
 def shown(node: Node) -> str:
     return node.name if isinstance(node, Name) else str(node)
 

@@ -11,6 +11,7 @@ from ..._arrays import Ints, sum_by
 from ...design.columns import Groups
 from ...design.identifiability import determines
 from ...formula.syntax import Name
+from ..added_columns import crowding
 from ..added_variance import variance_test
 from ..finding import Advice, Check, Finding
 from ..pictures import Funnel
@@ -73,7 +74,9 @@ def _examine(subject: Subject, given: Groups) -> Iterator[Finding | str]:
     ones, tests = np.ones((1, design.n)), []
     for cells, inside in layouts:
         if cells.max() + 1 < design.n * (1 if inside is None else 2 / 3):
-            pvalue = variance_test(subject.scores, cells, ones, subject.units)
+            pvalue = variance_test(
+                subject.scores, cells, ones, subject.units, crowding(subject.checked)
+            )
             tests += [(pvalue, cells, inside)] * (not math.isnan(pvalue))
     if not tests:
         yield Finding(name, note=_UNTESTED)

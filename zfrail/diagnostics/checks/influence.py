@@ -16,7 +16,7 @@ from ...model.estimate import Estimate
 from ..added_columns import crowding
 from ..finding import LEVEL, Advice, Check, Finding
 from ..pictures import Scatter
-from ..predictors import Predictor
+from ..predictors import Predictor, has_three_values
 from ..refits import refit
 from ..subject import Subject
 from ..weights import counts, weight_scale
@@ -47,7 +47,7 @@ def run(subject: Subject) -> Iterator[Finding]:
     without = refit(checked, checked.held(design.subset(~survivors))) if survivors.any() else None
     for x in subject.predictors:
         span = subject.fitted.design.terms.get(x.spelt[0]) if x.codes is None else None
-        if span is None or checked.aliased[at := span.start] or not _has_three(x.columns[0]):
+        if span is None or checked.aliased[at := span.start] or not has_three_values(x.columns[0]):
             continue
         tests: list[tuple[float, Callable[[], Advice]]] = []
         if (wild := wild_rows(values := design.columns[at])).any():
@@ -82,10 +82,6 @@ def _move(fitted: Estimate, other: Estimate, at: int) -> str:
     if abs(after - before) <= _LEAST_MOVE * np.sqrt(fitted.cov[at, at]) or other.unbounded[at]:
         return ""
     return f"It is {before:.3g} with them and {after:.3g} without."
-
-
-def _has_three(values: Floats) -> bool:
-    return bool(np.any((values > values.min()) & (values < values.max())))
 
 
 def _between(inside: float, outside: float) -> str:

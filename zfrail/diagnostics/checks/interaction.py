@@ -11,12 +11,19 @@ from ..._arrays import Floats, Ints, sum_by
 from ..added_columns import confirmed, score_test
 from ..finding import Advice, Check, Finding
 from ..pictures import Cells
-from ..predictors import Predictor, written
+from ..predictors import Predictor, has_three_values, written
 from ..subject import MOST_COLUMNS, MOST_PREDICTORS, Subject
 
 # The few smallest p-values, if they could be problems, are confirmed by a refit.
 _MOST_CONFIRMED, _WORTH_CONFIRMING = 5, 0.02
 _MOST_SHOWN_VALUES = 5
+# An effect that differs by subgroup is the likelier fault. A product of two continuous variables
+# also bends the linear predictor, which has a test of its own.
+_CONTINUOUS_WEIGHT = 0.5
+
+
+def _is_grouping(predictor: Predictor) -> bool:
+    return predictor.codes is not None or not has_three_values(predictor.columns[0])
 
 
 def _products(a: Predictor, b: Predictor) -> Floats:
@@ -43,7 +50,9 @@ def run(subject: Subject) -> Iterator[Finding | str]:
     for (a, b), test in zip(pairs, tests, strict=True):
         if not math.isnan(test.pvalue):
             advise = partial(_advice, subject, a, b)
-            yield Finding(f"{a.name}:{b.name}", test.pvalue, about=a.about | b.about, advise=advise)
+            weight = 1.0 if _is_grouping(a) or _is_grouping(b) else _CONTINUOUS_WEIGHT
+            term, about = f"{a.name}:{b.name}", a.about | b.about
+            yield Finding(term, test.pvalue, about=about, advise=advise, weight=weight)
         else:
             yield f"The interaction {a.name}:{b.name} was not examined: no rows inform it."
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._arrays import Floats
 from ...design.columns import Groups
 from ...design.identifiability import determines
+from ..added_columns import crowding
 from ..added_variance import variance_test
 from ..finding import Advice, Check, Finding
 from ..pictures import Funnel
@@ -29,7 +30,9 @@ def run(subject: Subject) -> Iterator[Finding | str]:
         for x in subject.combinable:
             if not set_by(groups, x) and not x.about <= fitted:
                 values = _within(subject, groups, x)
-                pvalue = variance_test(subject.scores, groups.codes, values, subject.units)
+                pvalue = variance_test(
+                    subject.scores, groups.codes, values, subject.units, crowding(subject.checked)
+                )
                 if not math.isnan(pvalue):
                     about = x.about | columns_in(
                         subject.fitted.design, *subject.formula.factors_of(groups.name)
