@@ -102,13 +102,11 @@ KINDS = {
         "x + z + (1 | a/b)", "groups", RIGHT, ADJUSTED | {"theta": {"a": 0.3}}
     ),
     "past the exact determinant": Kind("x + z + (1 | a/b)", "groups pooled"),
-    "pspline, frailty": Kind("pspline(x, df = 3) + z + frailty(b)", "gamma spline rendered"),
+    "pspline, frailty": Kind("pspline(x, df = 3) + z + frailty(b)", "gamma spline"),
     "pspline, crossed": Kind("pspline(x, df = 3) + z + (1 | a) + (1 | c)", "groups spline"),
     "ridge": Kind("ridge(x, v, theta = 5) + z + strata(s)", "unclustered"),
     "tt": Kind("x + z + tt(x, log(t))", "unclustered tt", START),
-    "tt in steps, frailty": Kind(
-        "x + z + tt(x, log(t), steps = 3) + frailty(b)", "gamma tt rendered"
-    ),
+    "tt in steps, frailty": Kind("x + z + tt(x, log(t), steps = 3) + frailty(b)", "gamma tt"),
     "tt in steps, nested": Kind("x + z + tt(x, t, steps = 2) + (1 | a/b)", "groups tt"),
     "cluster": Kind("x + z + cluster(b)", "unclustered robust", START, {"weights": "share"}),
     "robust beside a frailty": Kind(
