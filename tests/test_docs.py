@@ -71,6 +71,11 @@ def test_links_lead_somewhere():
                 assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
 
 
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*\]\((.*?)\)", TEXT[ROOT / "README.md"], re.M)
+    assert {ROOT / path for path in listed} == set(PAGES[1:])
+
+
 def test_every_public_name_is_listed():
     names = [
         *zf.__all__,

@@ -10,12 +10,13 @@ from ...formula.syntax import Name, Node
 from ...formula.terms import is_call
 from ..finding import Advice, Check, Finding
 from ..pictures import OverTime
-from ..predictors import unwrapped, written
+from ..predictors import has_three_values, unwrapped, written
 from ..proportional import guarded_pvalues
 from ..subject import Subject
 
-# Beside another tt() a refit can be quadratic in the rows; past this many, steps keep it linear.
-_MOST_EXACT_ROWS, _STEPS = 5_000, 20
+# Past this many rows, steps make a smooth function of time far quicker to fit and to check.
+# An indicator, alone, is quick without them.
+_MOST_EXACT_ROWS, _STEPS = 1_000, 20
 # Beside multilevel terms, tt() takes a pass over the rows for each effect.
 _MOST_ROWS_TIMES_EFFECTS = 10_000_000
 _MOST_STRATA = 10
@@ -41,15 +42,17 @@ def _advice(subject: Subject, term: str) -> Advice:
         return Advice(f"{note} Stratify on it, or fit a formula with tt().")
     first, *rest = nodes
     times = design.time[design.status]
-    steps = f", steps = {_STEPS}" * (bool(design.drifts) and design.n > _MOST_EXACT_ROWS)
-    shapes = ["log(t)" if times.min() > 0 else "log(t + 1)", "t", f"t > {np.median(times):.3g}"]
+    quick = not design.drifts and not any(map(has_three_values, design.columns[design.terms[term]]))
+    steps = f", steps = {_STEPS}" * (design.n > _MOST_EXACT_ROWS and not quick)
+    log = "log(t)" if times.min() > 0 else "log(t + 1)"
+    shapes = [log + steps, "t" + steps, f"t > {np.median(times):.3g}"]
     formulas: tuple[str, ...] = ()
     if design.n * sum(term.size for term in design.random) > _MOST_ROWS_TIMES_EFFECTS:
         note += f" Beside so many effects a refit with tt({first}, {shapes[0]}) is slow, "
         note += "and was not tried."
         shapes = []
     for shape in shapes:
-        changing = [f"tt({x}, {shape}{steps})" for x in _variables(subject, first)]
+        changing = [f"tt({x}, {shape})" for x in _variables(subject, first)]
         formulas += subject.formula.adding(*(":".join([x, *map(written, rest)]) for x in changing))
     for predictor in subject.predictors:
         if (predictor.node,) == nodes and (
