@@ -28,7 +28,7 @@ def call(function, *arguments):
     return _from_r(robjects.r[function](*map(to_r, arguments)))
 
 
-def dataset(name):
-    table = robjects.r["getExportedValue"]("survival", name)
+def dataset(name, package="survival"):
+    table = robjects.r["getExportedValue"](package, name)
     with _TABLES.context():
         return robjects.conversion.get_conversion().rpy2py(table).reset_index(drop=True)
