@@ -88,6 +88,7 @@ def test_cluster_effects(fit, data):
 )
 def test_a_fit_that_has_not_converged_says_so(data, monkeypatch, limit, model):
     monkeypatch.setattr(f"zfrail.model.{limit}", 1)
+    monkeypatch.setattr("zfrail.model.search.Search.sweep", lambda *_: np.nan)
     with pytest.warns(zf.ConvergenceWarning, match="has not converged"):
         fit = zf.coxph(model, data)
     assert not fit.converged

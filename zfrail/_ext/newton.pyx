@@ -28,17 +28,6 @@ cdef class Newton:
     shrinkage_value is beta' P beta / 2, for the penalty P on the coefficients that shrink() sets.
     """
 
-    cdef readonly PartialLikelihood likelihood
-    cdef readonly Penalty penalty
-    cdef readonly Preconditioner preconditioner
-    cdef readonly double[::1] point
-    cdef readonly double decrement, shrinkage_value
-    cdef readonly Py_ssize_t evaluations, products, refreshes
-    cdef double[::1] origin, gradient, step, residual, smoothed, search, image
-    cdef Py_ssize_t p, size
-    cdef double drift
-    cdef bint frail
-
     def __cinit__(self, PartialLikelihood likelihood not None, Penalty penalty not None):
         if penalty.slope.shape[0] != likelihood.n_clusters:
             raise ValueError("the penalty is for another number of clusters")

@@ -1,5 +1,8 @@
 cimport cython
 
+cdef enum:
+    GAMMA, GAUSSIAN, STUDENT
+
 
 @cython.final
 cdef class Penalty:
@@ -13,3 +16,8 @@ cdef class Penalty:
     cdef void move(
         self, const double[::1] u, const double[::1] step, double length, double[::1] out
     ) noexcept nogil
+
+
+cdef (double, double) integrated_terms(
+    double theta, const double[::1] events, const double[::1] clusters
+) noexcept nogil

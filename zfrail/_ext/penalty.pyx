@@ -5,9 +5,6 @@ from libc.math cimport M_LN2, expm1, fabs, log, log1p
 
 import numpy as np
 
-cdef enum:
-    GAMMA, GAUSSIAN, STUDENT
-
 
 cdef inline double exp_remainder(double u, double growth) noexcept nogil:
     """exp(u) - 1 - u, given growth = expm1(u), without cancellation near zero."""
@@ -89,21 +86,31 @@ cdef inline (double, double) stirling_error(double x) noexcept nogil:
     return value, slope
 
 
-def gamma_terms(double theta, const double[::1] events, const double[::1] clusters):
-    """What integration adds to the penalised likelihood, and its derivative in nu = 1 / theta.
-
-    clusters[k] clusters have events[k] events. Written with Stirling's error, the large terms of
+cdef (double, double) integrated_terms(
+    double theta, const double[::1] events, const double[::1] clusters
+) noexcept nogil:
+    """Written with Stirling's error, the large terms of
     d + nu log nu - (nu + d) log(nu + d) + lnGamma(nu + d) - lnGamma(nu) cancel on paper.
     """
     cdef Py_ssize_t k
     cdef double d, error, error_slope, base, base_slope, value = 0, slope = 0, nu = 1 / theta
+    base, base_slope = stirling_error(nu)
+    for k in range(events.shape[0]):
+        d = max(events[k], 0)
+        error, error_slope = stirling_error(nu + d)
+        value += clusters[k] * (error - base - 0.5 * log1p(d * theta))
+        slope += clusters[k] * (error_slope - base_slope + 0.5 * d * theta / (nu + d))
+    return value, slope
+
+
+def gamma_terms(double theta, const double[::1] events, const double[::1] clusters):
+    """What integration adds to the penalised likelihood, and its derivative in nu = 1 / theta.
+
+    clusters[k] clusters have events[k] events.
+    """
+    cdef (double, double) found
     if not theta > 0 or events.shape[0] != clusters.shape[0]:
         raise ValueError("expected a positive theta and one count per number of events")
     with nogil:
-        base, base_slope = stirling_error(nu)
-        for k in range(events.shape[0]):
-            d = max(events[k], 0)
-            error, error_slope = stirling_error(nu + d)
-            value += clusters[k] * (error - base - 0.5 * log1p(d * theta))
-            slope += clusters[k] * (error_slope - base_slope + 0.5 * d * theta / (nu + d))
-    return value, slope
+        found = integrated_terms(theta, events, clusters)
+    return found

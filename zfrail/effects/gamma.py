@@ -40,7 +40,7 @@ class Gamma(Family):
     def by_likelihood(cls, solver: Solver) -> Choice:
         clusters, unit = solver.clusters, solver.unit
         measure = partial(_falling, clusters)
-        best = solver.from_boundary(measure, lambda: solver.total_events)
+        best = solver.from_boundary(measure, lambda: solver.total_events, solver.sweep)
         rivals = _LADDER if best[0] == 0 else _other_peaks(clusters, best[0])
         if not len(rivals) or not best[1]:
             return best

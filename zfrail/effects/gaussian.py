@@ -12,6 +12,10 @@ from .solver import Choice, Clusters, Solver
 
 # Up to this many variances, a table for each is cheaper than an integral for every value.
 _FEW_VARIANCES = 8
+# The decrement that each round of sweeps goes to: no finer than its count of df is right.
+_ROUNDS = (1e-2, 1e-9, 0.0, 0.0, 0.0, 0.0)
+# A share of df that moves theta by less than its tolerance.
+_SETTLED = 1e-9
 
 
 class Gaussian(Family):
@@ -44,7 +48,19 @@ class Gaussian(Family):
         def measure(theta: float) -> float:
             return solver.explained(theta) / (2 * solver.clusters.penalty) - 1
 
-        return solver.from_boundary(measure, solver.df_per_theta)
+        def shortcut(theta: float) -> float:
+            """The sweeps count df roughly, so each round tells them what they missed."""
+            added, clusters = -1.0, solver.clusters  # the common level is not estimated
+            for tolerance in _ROUNDS:
+                if math.isnan(theta := solver.sweep(theta, tolerance, added)):
+                    break
+                df, before = solver.explained(theta), added
+                added = df - float(np.sum(clusters.expected / (clusters.expected + 1 / theta)))
+                if not tolerance and abs(added - before) < _SETTLED * df:
+                    break
+            return theta
+
+        return solver.from_boundary(measure, solver.df_per_theta, shortcut)
 
 
 def log_mean_survival(hazard: Floats, variance: Floats) -> Floats:

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 from .._arrays import Floats, product
+from .._ext.sweeps import Sweeps
 from ..effects.frailty import MAX_THETA, Frailty
 from ..effects.solver import Choice
 from ..errors import OptionError
@@ -24,6 +26,12 @@ _DOUBT_SHARE, _LEAST_DOUBT = 0.03, 3e-10
 _SAFE_MARGIN = 0.1
 # The moment estimate that starts the search can be wild where clusters expect few events.
 _LARGEST_START = 10.0
+# Theta times a cluster's events. Below this the sweeps lose digits, and often end at zero.
+_CLEAR_OF_ZERO = 0.01
+# The sweeps measure their step in another way than the fit that confirms it, so they go further.
+_SWEEP_MARGIN = 0.3
+# A measure this near zero puts theta as near its root as the search would.
+_SOLVED = 3e-9
 
 
 class Search:
@@ -101,6 +109,14 @@ class Search:
     def return_to(self, place: Floats, theta: float) -> None:
         self.engine.newton.move_to(place, theta)
 
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        return Sweeps(self.engine.newton, *self.clusters.event_counts)
+
+    def sweep(self, theta: float, tolerance: float = 0.0, added_df: float = 0.0) -> float:
+        tolerance = max(tolerance * self.unit, _SWEEP_MARGIN * self.engine.tolerance)
+        return self._sweeps.run(theta, tolerance, added_df)
+
     def root_near(self, measure: Callable[[float], float], start: float) -> Choice:
         self.hint = None
         return self._root(measure, start, None)
@@ -144,7 +160,10 @@ class Search:
         return float(theta * product(shrunk, shrunk) / 2)
 
     def from_boundary(
-        self, measure: Callable[[float], float], chance: Callable[[], float]
+        self,
+        measure: Callable[[float], float],
+        chance: Callable[[], float],
+        shortcut: Callable[[float], float],
     ) -> Choice:
         """Leave theta = 0 if the clusters' squared residuals exceed what chance would give."""
         engine = self.engine
@@ -159,6 +178,16 @@ class Search:
         if squares <= max(limit * (1 + 1e-9), 1e-16 * engine.unit**2):
             return 0.0, True
         start = min((squares - limit) / float(product(expected, expected)), _LARGEST_START)
+        if start * self.total_events > _CLEAR_OF_ZERO * engine.n_clusters:
+            start, self.hint = self._take_hint(start), None
+            place, theta = self.place(), shortcut(start)
+            engine.check_cancelled()
+            if not theta < MAX_THETA:
+                self.return_to(place, start)
+            elif self.fit_at(theta) and abs(measure(theta)) < _SOLVED:
+                return theta, True
+            else:
+                start = theta
         return self._root(measure, start, limit / squares - 1)
 
     def _by_df(self, target: float) -> Choice:

@@ -1,0 +1,6 @@
+from .._arrays import Floats
+from .newton import Newton
+
+class Sweeps:
+    def __init__(self, newton: Newton, events: Floats, clusters: Floats) -> None: ...
+    def run(self, theta: float, tolerance: float, added_df: float) -> float: ...
