@@ -99,3 +99,17 @@ def test_a_fit_that_has_not_converged_says_so(data, monkeypatch, limit, model):
 def test_a_plain_model_has_no_theta_to_test(data):
     with pytest.raises(zf.OptionError, match="ordinary Cox model"):
         zf.coxph(MODEL, data).frailty_test()
+
+
+@pytest.mark.parametrize("distribution", ["gamma", "gaussian"])
+@pytest.mark.parametrize(("clusters", "size"), [(20, 40), (400, 2), (6, 100)])
+def test_the_sweeps_and_their_safeguard_agree(monkeypatch, distribution, clusters, size):
+    data = zf.simulation.simulate(clusters, size, theta=1, rng=3)
+    model = f"Surv(time, status) ~ x1 + log(x2) + frailty.{distribution}(cluster)"
+    with monkeypatch.context() as patch:
+        patch.delattr("zfrail.model.search.rising_root")
+        swept = zf.coxph(model, data)
+    monkeypatch.setattr("zfrail.model.search.Search.sweep", lambda *_: np.nan)
+    searched = zf.coxph(model, data)
+    assert swept.theta == pytest.approx(searched.theta, rel=1e-7)
+    assert swept.coef.to_numpy() == pytest.approx(searched.coef.to_numpy(), rel=1e-7)

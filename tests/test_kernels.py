@@ -29,6 +29,16 @@ def test_interval_sums_keep_their_precision(seed, points):
     assert sums.cover(amounts) == pytest.approx(amounts @ inside, rel=1e-12, abs=0)
 
 
+@given(st.integers(0, 1000), st.integers(0, 3000), st.sampled_from([1, 1e-11, 1e-15]))
+def test_the_sort_is_numpys_stable_one(seed, n, gap):
+    """The smaller gaps lie in the bits that the sort's keys give up for the position."""
+    rng = np.random.default_rng(seed)
+    times = rng.choice([0, 1, 1e300], n) * (1 + gap * rng.integers(0, n + 1, n))
+    order, ordered = ordering.sort(times)
+    assert np.array_equal(order, times.argsort(kind="stable"))
+    assert np.array_equal(ordered, times[order])
+
+
 def test_the_information_is_the_gradients_slope(fit):
     engine = fit._estimate.engine()
     point, direction = engine.point.copy(), np.random.default_rng(0).normal(size=len(engine.point))

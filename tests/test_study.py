@@ -40,7 +40,10 @@ def test_the_studys_pvalues_are_the_public_tests():
     expected = [z.test(name).pvalues[0] for name in ("sw", "sf", "ks")]
     expected += [fit.censored_sf_test().pvalue, of_deviance]
     expected += [z.test("aov", by=by).pvalues[0] for by in ("lp", "log(x2)")]
-    found = trial.paper_pvalues(fit._estimate, np.log(data.x2.to_numpy()), np.random.default_rng(2))
+    hazard = (data.status - fit.residuals("martingale")).to_numpy()
+    bins = pd.cut(np.log(data.x2), 10, labels=False).to_numpy()
+    sample = trial.sample_of(fit._estimate, hazard, bins, np.random.default_rng(2))
+    (found,) = trial.paper_pvalues([sample])
     assert found == pytest.approx(expected, rel=1e-4, abs=0)
 
 

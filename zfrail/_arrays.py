@@ -28,9 +28,16 @@ def product(left: Floats, right: Floats) -> Any:
 
     For those shapes BLAS would wake threads that spin beside ours, and gain nothing.
     """
-    if len(right) < 2_000 or max(left.size, right.size) > 16 * len(right):
+    if len(right) < 2_000:
+        return left.dot(right)  # quicker to call than @
+    if max(left.size, right.size) > 16 * len(right):
         return left @ right
     return np.einsum(f"{'ij'[-left.ndim :]},{'jk'[: right.ndim]}", left, right)
+
+
+def some(flags: Flags) -> bool:
+    """flags.any(), which takes five times as long to call. A small fit asks a dozen times."""
+    return bool(flags.size) and bool(flags.flat[flags.argmax()])
 
 
 def sum_by(codes: Ints, values: Floats, length: int = 0) -> Floats:

@@ -16,7 +16,7 @@ from .vector cimport axpy, row_span
 import numpy as np
 
 cdef enum:
-    CACHED = 49152     # doubles of the matrix that are worked on at once, for the second-level cache
+    CACHED = 49152     # doubles of the matrix to work on at once, for the second-level cache
     NARROWEST = 32     # below this a pass over the rows costs more than the cache saves
 
 

@@ -51,5 +51,6 @@ cdef class PartialLikelihood:
     cdef void update_plain_information(self) noexcept nogil
     cdef void moments_lane(self, Py_ssize_t lane) noexcept nogil
     cdef void means_lane(self, Py_ssize_t lane) noexcept nogil
+    cdef void untied_means_lane(self, Py_ssize_t lane) noexcept nogil
     cdef void finish_block(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef void block_lane(self, Py_ssize_t lane, Py_ssize_t first, Py_ssize_t last) noexcept nogil

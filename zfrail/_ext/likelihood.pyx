@@ -11,7 +11,7 @@ from libc.math cimport exp, fabs
 from scipy.linalg.cython_blas cimport dgemm
 
 from .risksets cimport CURVATURE, HAZARD, RiskSets
-from .vector cimport TILE, axpy, dot, exp_into, row_span, span
+from .vector cimport AHEAD, TILE, axpy, carve, dot, exp_into, prefetch, row_span, span
 
 import numpy as np
 
@@ -57,11 +57,14 @@ cdef class PartialLikelihood:
                 largest = max(largest, fabs(loading[layer * n + j]))
             self.reach += largest
         self.n_columns, self.n_clusters = p, n_clusters
-        self.risk, self.expected, self.direction = np.empty((3, n))
-        self.gradient, self.magnitude = np.zeros(p + n_clusters), np.zeros(p)
-        self.cluster_events = np.zeros(n_clusters)
+        cdef double[:, ::1] by_row = np.empty((3, n))
+        cdef double[::1] room = np.zeros(2 * (p + n_clusters) + sets.n_lanes)
+        cdef Py_ssize_t used = 0
+        self.risk, self.expected, self.direction = by_row[0], by_row[1], by_row[2]
+        self.gradient, self.magnitude = carve(room, &used, p + n_clusters), carve(room, &used, p)
+        self.cluster_events = carve(room, &used, n_clusters)
+        self.lane_value = carve(room, &used, sets.n_lanes)
         self.information = np.zeros((p, p + n_clusters))
-        self.lane_value = np.zeros(sets.n_lanes)
         self.lane_sums = np.zeros((sets.n_lanes, p + n_clusters + PADDING))
         if p <= NARROW and not n_clusters:
             self.lane_moments = np.empty((sets.n_lanes, p + 1, NARROW))
@@ -104,8 +107,10 @@ cdef class PartialLikelihood:
             self.direction_lane(lane, vector)
         elif stage == MOMENTS:
             self.moments_lane(lane)
-        elif stage == MEANS:
+        elif stage == MEANS and self.sets.tied:
             self.means_lane(lane)
+        elif stage == MEANS:
+            self.untied_means_lane(lane)
         elif stage == COLLECT:
             self.collect_lane(lane, vector)
         else:
@@ -399,6 +404,31 @@ cdef class PartialLikelihood:
                     )
             top, last = bottom, first
 
+    cdef void untied_means_lane(self, Py_ssize_t lane) noexcept nogil:
+        """Without Efron's terms, a running sum over the rows is read at each time's first row."""
+        cdef double[NARROW][TILE] sums
+        cdef double[TILE] bend, weighted
+        cdef double later
+        cdef const double* risk
+        cdef const double* column
+        cdef Py_ssize_t c, other, j, k, lo, before, hi = self.sets.lane_row[lane + 1]
+        while hi > self.sets.lane_row[lane]:
+            lo = max(hi - TILE, self.sets.lane_row[lane])
+            before, risk = self.sets.slot[lo - 1] >> 1 if lo else -1, span(self.risk, lo, hi)
+            for j in range(lo, hi):
+                k = self.sets.slot[j] >> 1
+                bend[j - lo], before = self.sets.curvature[0, k] * (k - before), k
+            for c in range(self.n_columns):
+                later = self.lane_moments[lane, self.n_columns, c]
+                column = row_span(self.columns, c, lo, hi)
+                for j in range(hi - lo - 1, -1, -1):
+                    later += risk[j] * column[j]
+                    sums[c][j], weighted[j] = later, bend[j] * later
+                self.lane_moments[lane, self.n_columns, c] = later
+                for other in range(c + 1):
+                    self.lane_moments[lane, c, other] -= dot(weighted, sums[other], hi - lo)
+            hi = lo
+
     cdef void finish_block(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t lane, c, other
         for lane in prange(self.sets.n_lanes, num_threads=self.sets.threads):
@@ -477,6 +507,7 @@ cdef class PartialLikelihood:
                 before[k] = total
                 total = (total + sets.curvature[0, k]) * sets.link[k] * sets.link[k]
             for j in range(sets.n_rows - 1, -1, -1):
+                prefetch(&state[self.cluster[max(j - AHEAD, 0)], 0])
                 i, slot, r = self.cluster[j], sets.slot[j], self.risk[j]
                 k, last = slot >> 1, <Py_ssize_t> state[i, 3]
                 if not sets.joined[k]:

@@ -18,8 +18,9 @@ cdef class Mixing:
 
     def __cinit__(self, Py_ssize_t size):
         self.size = size
-        self.weight, self.last_miss, self.last_image = np.zeros((3, size))
-        self.misses, self.images = np.empty((2, DEPTH, size))
+        cdef double[:, ::1] room = np.zeros((3 + 2 * DEPTH, size))
+        self.weight, self.last_miss, self.last_image = room[0], room[1], room[2]
+        self.misses, self.images = room[3:3 + DEPTH], room[3 + DEPTH:]
 
     cdef void mix(self, double[::1] point, const double[::1] step) noexcept nogil:
         """Go to the combination of the last few images whose steps, combined alike, are least."""

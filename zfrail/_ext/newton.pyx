@@ -34,10 +34,9 @@ cdef class Newton:
         self.likelihood, self.penalty = likelihood, penalty
         self.preconditioner = Preconditioner(likelihood)
         self.p, self.size = likelihood.n_columns, likelihood.n_columns + likelihood.n_clusters
-        (
-            self.point, self.origin, self.gradient, self.step,
-            self.residual, self.smoothed, self.search, self.image,
-        ) = np.zeros((8, self.size))
+        cdef double[:, ::1] room = np.zeros((8, self.size))
+        self.point, self.origin, self.gradient, self.step = room[0], room[1], room[2], room[3]
+        self.residual, self.smoothed, self.search, self.image = room[4], room[5], room[6], room[7]
         self.drift = INFINITY
 
     cdef inline double inner(self, const double[::1] x, const double[::1] y) noexcept nogil:

@@ -22,7 +22,8 @@ cdef class Penalty:
     def __cinit__(self, str family, Py_ssize_t n_clusters, double tail_df):
         self.family = ("gamma", "gaussian", "t").index(family)
         self.tail_df = tail_df
-        self.slope, self.curvature, self.positive_curvature = np.zeros((3, n_clusters))
+        cdef double[:, ::1] room = np.zeros((3, n_clusters))
+        self.slope, self.curvature, self.positive_curvature = room[0], room[1], room[2]
 
     cdef void evaluate(self, const double[::1] u) noexcept nogil:
         cdef Py_ssize_t i

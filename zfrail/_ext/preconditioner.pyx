@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from .likelihood cimport PartialLikelihood
-from .vector cimport axpy, dot, row_span, span
+from .vector cimport axpy, carve, dot, row_span, span
 
 import numpy as np
 
@@ -26,9 +26,13 @@ cdef class Preconditioner:
     def __cinit__(self, PartialLikelihood likelihood not None):
         cdef Py_ssize_t p = likelihood.n_columns, clusters = likelihood.n_clusters
         self.likelihood, self.n_columns, self.n_clusters = likelihood, p, clusters
-        self.aliased, self.flat = np.zeros((2, p), np.uint8)
-        self.expected, self.inverse_diagonal, self.share = np.zeros((3, clusters))
-        self.inverse_pivot, self.reduced = np.zeros((2, p))
+        cdef unsigned char[:, ::1] flags = np.zeros((2, p), np.uint8)
+        cdef double[::1] room = np.zeros(3 * clusters + 2 * p)
+        cdef Py_ssize_t used = 0
+        self.aliased, self.flat = flags[0], flags[1]
+        self.expected, self.share = carve(room, &used, clusters), carve(room, &used, clusters)
+        self.inverse_diagonal = carve(room, &used, clusters)
+        self.inverse_pivot, self.reduced = carve(room, &used, p), carve(room, &used, p)
         self.eliminated, self.cholesky = np.zeros((p, clusters)), np.zeros((p, p))
 
     cdef void refresh(self) noexcept nogil:

@@ -32,6 +32,7 @@ cdef class RiskSets:
     cdef double scan(self, Scan mode) noexcept nogil
     cdef void scan_lane(self, Py_ssize_t lane, Scan mode) noexcept nogil
     cdef void untied_curvature_lane(self, Py_ssize_t lane) noexcept nogil
+    cdef void untied_hazard_lane(self, Py_ssize_t lane) noexcept nogil
     cdef double to_hazard(self, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil
     cdef double to_efron_hazard(self, Py_ssize_t k, double dying, double staying) noexcept nogil
     cdef void total_lane(self, Py_ssize_t lane) noexcept nogil

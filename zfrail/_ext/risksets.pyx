@@ -18,7 +18,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, exp, log
 
 from .intervals cimport IntervalSums
-from .vector cimport OPENMP, TILE, add_up, dot, log_into, span
+from .vector cimport OPENMP, TILE, add_up, carve, dot, log_into, row_span, span
 
 import numpy as np
 
@@ -72,9 +72,14 @@ cdef class RiskSets:
         if self.delayed:
             self.entry = IntervalSums(first, np.asarray(slot) >> 1, times)
             self.staged = np.empty(n)
-        self.cell, self.link, self.shift = np.empty(2 * times), np.empty(times), np.zeros(times)
-        self.lane_total, self.lane_link, self.lane_carry, self.lane_log_risk = np.zeros((4, lanes))
-        self.lane_row, self.lane_time = np.zeros((2, lanes + 1), np.intp)
+        cdef double[::1] room = np.zeros(4 * (times + lanes))
+        cdef Py_ssize_t[:, ::1] ends = np.zeros((2, lanes + 1), np.intp)
+        cdef Py_ssize_t used = 0
+        self.cell = carve(room, &used, 2 * times)
+        self.link, self.shift = carve(room, &used, times), carve(room, &used, times)
+        self.lane_total, self.lane_link = carve(room, &used, lanes), carve(room, &used, lanes)
+        self.lane_carry, self.lane_log_risk = carve(room, &used, lanes), carve(room, &used, lanes)
+        self.lane_row, self.lane_time = ends[0], ends[1]
         for lane in range(1, lanes):
             j = lane * n // lanes
             self.lane_time[lane] = slot[j] >> 1
@@ -179,6 +184,9 @@ cdef class RiskSets:
         if unbroken and mode == CURVATURE and not self.tied:
             self.untied_curvature_lane(lane)
             return
+        if unbroken and mode == HAZARD and not self.tied:
+            self.untied_hazard_lane(lane)
+            return
         while hi > self.lane_time[lane]:
             lo = max(hi - TILE, self.lane_time[lane])
             if self.delayed:
@@ -222,6 +230,35 @@ cdef class RiskSets:
             self.cell[2 * k] = self.cell[2 * k + 1] = increment
             total += increment
         self.lane_total[lane], self.lane_link[lane] = total, 1
+
+    cdef void untied_hazard_lane(self, Py_ssize_t lane) noexcept nogil:
+        """The same for the hazard, with the divisions in a loop that can be vectorised."""
+        cdef double[TILE] at_risk, increment
+        cdef double inverse, later = self.lane_carry[lane], total = 0, log_risk = 0
+        cdef Py_ssize_t k, lo, size, hi = self.lane_time[lane + 1]
+        cdef double* cell
+        cdef double* curvature
+        cdef const double* weight
+        while hi > self.lane_time[lane]:
+            lo = max(hi - TILE, self.lane_time[lane])
+            size, cell = hi - lo, span(self.cell, 2 * lo, 2 * hi)
+            weight, curvature = span(self.event_weight, lo, hi), row_span(self.curvature, 0, lo, hi)
+            for k in range(size - 1, -1, -1):
+                later += cell[2 * k] + cell[2 * k + 1]
+                at_risk[k] = later
+            if not (SMALLEST_SUM < at_risk[size - 1] and later < 1 / SMALLEST_SUM):
+                log_risk = NAN
+            for k in range(size):
+                inverse = 1 / at_risk[k]
+                increment[k] = weight[k] * inverse
+                curvature[k] = increment[k] * inverse
+            for k in range(size):
+                cell[2 * k] = cell[2 * k + 1] = increment[k]
+            log_into(at_risk, at_risk, size)
+            log_risk += dot(at_risk, weight, size)
+            total += add_up(increment, size)
+            hi = lo
+        self.lane_log_risk[lane], self.lane_total[lane], self.lane_link[lane] = log_risk, total, 1
 
     cdef double to_hazard(self, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
         cdef double[TILE] at_risk

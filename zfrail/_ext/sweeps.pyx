@@ -51,7 +51,8 @@ cdef class Sweeps:
             raise ValueError("expected clusters, their counts and a convex penalty")
         self.newton, self.events, self.clusters = newton, events, clusters
         self.mixing = Mixing(newton.size)
-        self.expected, self.work, self.ratio, self.change = np.empty((4, self.n))
+        cdef double[:, ::1] room = np.empty((4, self.n))
+        self.expected, self.work, self.ratio, self.change = room[0], room[1], room[2], room[3]
 
     cdef double gamma_step(self, double theta) noexcept nogil:
         """The best frailty is (nu + d) / (nu + level * exposure), and they average 1."""

@@ -13,6 +13,12 @@
 #define ZF_VECTOR static inline
 #endif
 
+#ifdef __GNUC__
+#define ZF_PREFETCH(address) __builtin_prefetch(address)
+#else
+#define ZF_PREFETCH(address) ((void) (address))
+#endif
+
 #ifdef _OPENMP
 #define ZF_OPENMP 1
 #else
@@ -82,6 +88,24 @@ ZF_VECTOR double zf_dot(const double *x, const double *y, ptrdiff_t n) {
         for (int k = 0; k < 8; k++) part[k] += x[i + k] * y[i + k];
     for (; i < n; i++) rest += x[i] * y[i];
     return zf_fold(part) + rest;
+}
+
+/* The mean, the least and the greatest. Each term is scaled first, so the sum cannot overflow. */
+ZF_VECTOR void zf_describe(const double *x, ptrdiff_t n, double *out) {
+    double part[8] = {0}, low[8], high[8], share = 1.0 / n;
+    ptrdiff_t i = 0;
+    for (int k = 0; k < 8; k++) low[k] = high[k] = x[0];
+    for (; i < n; i += 8)
+        for (int k = 0; k < (i + 8 <= n ? 8 : n - i); k++) {
+            part[k] += x[i + k] * share;
+            low[k] = x[i + k] < low[k] ? x[i + k] : low[k];
+            high[k] = x[i + k] > high[k] ? x[i + k] : high[k];
+        }
+    out[0] = zf_fold(part), out[1] = low[0], out[2] = high[0];
+    for (int k = 1; k < 8; k++) {
+        out[1] = low[k] < out[1] ? low[k] : out[1];
+        out[2] = high[k] > out[2] ? high[k] : out[2];
+    }
 }
 
 /* y += a * x */

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags, Floats
+from .._arrays import Flags, Floats, some
 from .._options import check_width
 from ..effects.frailty import Frailty
 from ..errors import DataError, DataWarning, warn
@@ -172,7 +172,7 @@ def from_arrays(
         for role, column in given.items()
         if role != "weights" and column.values.dtype.kind not in "iu"
     }
-    finite = bool(np.isfinite(columns).all())
+    finite = not some(~np.isfinite(columns))
     if not finite:
         missing |= {name: np.isnan(row) for name, row in zip(names, columns, strict=True)}
     labels = (given[role] for role in ("cluster", "strata") if role in given)
@@ -200,10 +200,10 @@ def _common_index(arrays: dict[str, Any], rows: int) -> pd.Index:
     indexed = [
         (role, values.index)
         for role, values in arrays.items()
-        if isinstance(values, pd.Series | pd.DataFrame) and len(values) == rows
+        if isinstance(values, (pd.Series, pd.DataFrame)) and len(values) == rows
     ]
     if not indexed:
-        return pd.RangeIndex(rows)
+        return pd.RangeIndex.from_range(range(rows))
     first_role, first = indexed[0]
     for role, index in indexed[1:]:
         if not index.equals(first) and index.isin(first).all():

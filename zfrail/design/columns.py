@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._arrays import Floats, Frozen, Ints
+from .._arrays import Floats, Frozen, Ints, some
 from ..errors import DataError
 from ..formula.expressions import require_finite
 from ..formula.tables import describe_rows
@@ -35,7 +35,7 @@ def finite_numbers(given: Column, index: pd.Index, signed: bool = False) -> Floa
     if numbers.ndim != 1:
         raise DataError(f"{given.name} must hold one value per row.")
     require_finite(numbers, given.name, index)
-    if not signed and numbers.min() < 0:
+    if not signed and some(numbers < 0):
         raise DataError(
             f"{given.name} must not be negative, but is in "
             f"{describe_rows(index, numbers < 0, numbers)}. Correct or drop them."

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags, Floats, Frozen
+from .._arrays import Flags, Floats, Frozen, some
 from .._options import choice
 from ..errors import DataError, FormulaError
 from ..formula.expressions import Evaluator
@@ -139,8 +139,8 @@ def _right_censored(
             f"{given['time'].name} must be later than {given['start'].name}, but is not in "
             f"{describe_rows(index, empty)}. Correct or drop them."
         )
-    fields["status"], notes = read_status(given["status"], given["time"].name, index)
-    if not fields["status"].any():
+    fields["status"], notes = read_status(given["status"], index)
+    if not some(fields["status"]):
         raise DataError(
             f"There are no events: {given['status'].name} marks every row as censored. "
             "A Cox model needs at least one event, coded 1 or TRUE."
@@ -152,7 +152,7 @@ def _left_censored(
     given: dict[str, Column], index: pd.Index
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     time = finite_numbers(given["time"], index)
-    exact, notes = read_status(given["exact"], given["time"].name, index)
+    exact, notes = read_status(given["exact"], index)
     if not exact.any():
         raise DataError(
             f"{given['exact'].name} marks every row as left-censored, so nothing shows how early "

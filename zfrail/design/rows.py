@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags
+from .._arrays import Flags, some
 from .._options import MAX_EXACT_CLUSTERS, MAX_ROWS
 from ..effects.frailty import Frailty
 from ..errors import DataError, DataWarning, LimitError, OptionError, warn
@@ -34,7 +34,7 @@ def usable_rows(
     if not 0 < len(index) <= MAX_ROWS:
         error = LimitError if len(index) else DataError
         raise error(f"The data have {len(index):,} rows; 1 to {MAX_ROWS:,} are needed.")
-    causes = {f"missing {name}": rows for name, rows in missing.items() if rows.any()}
+    causes = {f"missing {name}": rows for name, rows in missing.items() if some(rows)}
     if weights is not None:
         numbers = as_numbers(weights.values, weights.name, index)
         unusable = {"missing weight": np.isnan(numbers), "zero weight": numbers == 0}

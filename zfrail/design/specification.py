@@ -1,7 +1,7 @@
 """Read a model formula into its response, terms and special terms."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import pandas as pd
 
@@ -36,7 +36,7 @@ class Formula:
     bars: tuple[Bar, ...]
     sandwich: Node | None  # the variable of cluster()
 
-    @property
+    @cached_property
     def variables(self) -> list[Node]:
         """The distinct variables of the terms."""
         return list(dict.fromkeys(variable for term in self.terms for variable in term))

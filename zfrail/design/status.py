@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags, Floats
+from .._arrays import Flags, Floats, some
 from ..errors import DataError, DataWarning, warn
 from ..formula.cells import count_labels
 from ..formula.expressions import Evaluator
@@ -26,14 +26,14 @@ def _events(values: Any) -> tuple[Flags, bool] | None:
         values = np.asarray(values)
     if not is_categorical(values) and values.ndim == 1 and values.dtype.kind in "biuf":
         ones = values == 1
-        if (ones | (values == 0)).all():
+        if not some(values != ones):
             return ones, False
         if np.all(ones | (values == 2)):
             return ~ones, True
     return None
 
 
-def read_status(given: Column, time_name: str, index: pd.Index) -> tuple[Flags, tuple[str, ...]]:
+def read_status(given: Column, index: pd.Index) -> tuple[Flags, tuple[str, ...]]:
     """Which rows are events, and a note if the coding is 1 and 2."""
     if (found := _events(given.values)) is not None:
         events, shifted = found

@@ -15,7 +15,10 @@ _EVENTS_PER_TIME, _CHANCE_OF_A_TIE = 4, 1 / 50
 
 def heavy_ties_note(design: Design, timeline: Timeline) -> tuple[str, ...]:
     """For the summary of a partial-likelihood fit; usually empty."""
-    if design.strata is None and len(timeline.times) > MAX_FREE_TIMES:
+    most = MAX_FREE_TIMES
+    if design.weights is None:
+        most = min(most, int(np.count_nonzero(design.status)) // _EVENTS_PER_TIME)
+    if design.strata is None and len(timeline.times) > most:
         return ()
     events = timeline.events.astype(float)
     if design.weights is not None and not np.any(design.weights % 1):

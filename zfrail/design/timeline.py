@@ -46,13 +46,10 @@ def take(values: np.ndarray, rows: Ints, threads: int, out: np.ndarray | None = 
     return out
 
 
-def _sort_and_merge(times: Floats, threads: int) -> tuple[Ints, Floats, Floats]:
+def _sort_and_merge(times: Floats) -> tuple[Ints, Floats, Floats]:
     """The sorting order, and the merged times in that order and in their own."""
-    order = times.argsort().astype(np.intc)
-    exact = take(times, order, threads)
-    merged = exact.copy()
-    ordering.merge_close(merged)
-    changed = (merged != exact).nonzero()[0]
+    order, merged = ordering.sort(np.ascontiguousarray(times))
+    changed = ordering.merge_close(merged)
     if len(changed):
         times = times.copy()
         times[order[changed]] = merged[changed]
@@ -62,9 +59,9 @@ def _sort_and_merge(times: Floats, threads: int) -> tuple[Ints, Floats, Floats]:
 def build_timeline(design: Design, threads: int = 1) -> Timeline:
     n, start = design.n, None
     if design.start is None:
-        order, ordered, stop = _sort_and_merge(design.time, threads)
+        order, ordered, stop = _sort_and_merge(design.time)
     else:
-        order, ordered, both = _sort_and_merge(np.concatenate([design.time, design.start]), threads)
+        order, ordered, both = _sort_and_merge(np.concatenate([design.time, design.start]))
         order, ordered, stop, start = order[order < n], ordered[order < n], both[:n], both[n:]
         if np.any(start >= stop):
             raise DataError(

@@ -10,14 +10,17 @@ from ..formula.factors import equal_width_breaks
 
 def bin_values(values: Floats, bins: int) -> tuple[Ints, list[str]]:
     """Codes and labels: equal-width bins closed on the right, or the values if they are few."""
-    distinct = np.unique(values[: 20 * bins])
-    if len(distinct) <= bins:
-        distinct = np.unique(values)
-    if len(distinct) <= bins:
-        return np.searchsorted(distinct, values), [f"{value:.6g}" for value in distinct]
+    codes, marks, binned = bin_codes(values, bins)
+    return codes, [f"{mark:.{3 if binned else 6}g}" for mark in marks]
+
+
+def bin_codes(values: Floats, bins: int) -> tuple[Ints, Floats, bool]:
+    """The codes, the value or midpoint of each, and whether they are bins."""
+    few = len(set(values[: 2 * bins].tolist())) <= bins
+    if few and len(distinct := np.unique(values)) <= bins:
+        return distinct.searchsorted(values), distinct, False
     breaks = equal_width_breaks(values, bins)
-    labels = [f"{middle:.3g}" for middle in (breaks[1:] + breaks[:-1]) / 2]
-    return np.searchsorted(breaks[1:-1], values), labels
+    return breaks[1:-1].searchsorted(values), (breaks[1:] + breaks[:-1]) / 2, True
 
 
 class _Grouped:

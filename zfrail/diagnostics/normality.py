@@ -36,11 +36,12 @@ def blom_scores(n: int) -> Floats:
 
 def _unexplained(ordered: Floats, scores: Floats) -> Floats:
     """1 - W: one less the squared correlation of each sorted row with the scores."""
-    centred, scores = ordered - ordered.mean(axis=1, keepdims=True), scores - scores.mean()
+    n = len(scores)
+    centred, scores = ordered - ordered.sum(axis=1, keepdims=True) / n, scores - scores.sum() / n
     spread = np.einsum("rj,rj->r", centred, centred)
-    if not np.all(spread > 0):
+    if not spread.min() > 0:
         raise DataError("The residuals are all equal, so their normality cannot be tested.")
-    explained = np.einsum("rj,j->r", centred, scores) ** 2 / (spread * np.sum(scores**2))
+    explained = np.einsum("rj,j->r", centred, scores) ** 2 / (spread * (scores**2).sum())
     return np.maximum(1 - explained, 1e-300)
 
 
@@ -118,17 +119,30 @@ def jarque_bera(z: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
 
 def _plotting_positions(observed: Floats, censored: Floats) -> Floats:
     """Hirsch and Stedinger's, for sorted values. Censored values cut the line into stretches."""
-    cuts = np.unique(censored)
-    stretch = np.searchsorted(cuts, observed)
-    inside = np.bincount(stretch, minlength=len(cuts) + 1)
-    passed = np.cumsum(inside)
-    beyond = len(observed) - passed + np.append(len(censored) - np.searchsorted(censored, cuts), 0)
-    after = np.cumprod(beyond / np.maximum(inside + beyond, 1))
-    before = np.append(1, after[:-1])
-    rank = np.arange(1, len(observed) + 1) - (passed - inside)[stretch]
-    return (
-        1 - before[stretch] + (before - after)[stretch] * (rank - 3 / 8) / (inside[stretch] + 1 / 4)
+    passed = np.append(observed.searchsorted(censored, "right"), len(observed))
+    inside = passed.copy()
+    inside[1:] -= passed[:-1]
+    # Equal censored values leave empty stretches between them, which change nothing.
+    beyond = np.arange(len(observed) + len(censored), len(observed) - 1, -1) - passed
+    fall = inside / np.maximum(inside + beyond, 1)
+    before = np.ones(len(inside))
+    np.cumprod(1 - fall[:-1], out=before[1:])
+    step = before * fall / (inside + 1 / 4)
+    origin = 1 - before - step * (passed - inside)
+    return origin.repeat(inside) + step.repeat(inside) * (np.arange(len(observed)) + 5 / 8)
+
+
+@lru_cache(maxsize=1024)
+def _censoring_line(n: int, censored: int) -> tuple[float, float]:
+    """The intercept and slope by which censoring moves the upper quantiles of the score."""
+    size, quantiles = math.log(n), special.ndtri([0.90, 0.95, 0.99])
+    decay = np.array(
+        [0.164 + 0.533 * 0.556**size, 0.1736 + 0.315 * 0.622**size, 0.256 - 0.00635 * size]
     )
+    shifts = (0.76676 + 0.015814 * size) * size * decay ** -math.log(censored / n)
+    centred = quantiles - quantiles.mean()
+    slope = 1 + centred @ shifts / (centred @ centred)
+    return float(np.mean(quantiles + shifts - slope * quantiles)), float(slope)
 
 
 def censored_shapiro_francia(values: Floats, status: Flags) -> tuple[float, float]:
@@ -138,19 +152,13 @@ def censored_shapiro_francia(values: Floats, status: Flags) -> tuple[float, floa
     _check_size("censored Shapiro-Francia", n, 5)
     if len(observed) < 3:
         raise DataError("The censored Shapiro-Francia test needs at least 3 events.")
-    if len(censored) and censored[0] == censored[-1] > observed[-1]:
+    if not len(censored) or censored[0] == censored[-1] > observed[-1]:
         scores = blom_scores(n)[: len(observed)]
     else:
         scores = special.ndtri(_plotting_positions(observed, censored))
     gap = _unexplained(observed[None], scores)
     score = float(_francia_score(gap, n)[0])
     if len(censored):
-        size, quantiles = math.log(n), special.ndtri([0.90, 0.95, 0.99])
-        decay = np.array(
-            [0.164 + 0.533 * 0.556**size, 0.1736 + 0.315 * 0.622**size, 0.256 - 0.00635 * size]
-        )
-        shifts = (0.76676 + 0.015814 * size) * size * decay ** -math.log(len(censored) / n)
-        centred = quantiles - quantiles.mean()
-        slope = 1 + centred @ shifts / (centred @ centred)
-        score = (score - np.mean(quantiles + shifts - slope * quantiles)) / slope
+        intercept, slope = _censoring_line(n, len(censored))
+        score = (score - intercept) / slope
     return float(1 - gap[0]), float(special.ndtr(-score))

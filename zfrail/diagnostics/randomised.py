@@ -118,7 +118,7 @@ def z_residuals(
     ]
     index = next((found for found in indexed if len(found) == rows), pd.RangeIndex(rows))
     logs = as_numbers(aligned(log_survival, "log_survival", index), "log_survival", index)
-    events, _ = read_status(Column("status", aligned(status, "status", index)), "time", index)
+    events, _ = read_status(Column("status", aligned(status, "status", index)), index)
     if np.any(bad := ~((logs <= 0) & (logs > -np.inf)) | (events & (logs == 0))):
         raise DataError(
             "log_survival must be the log of a probability: finite, not above 0, and below 0 for "

@@ -56,7 +56,7 @@ class Encoding:
         if node not in self.levels:
             numbers = as_numbers(value, str(node), index)
             require_finite(numbers, str(node), index)
-            return np.atleast_2d(numbers.T)
+            return numbers.T if numbers.ndim == 2 else numbers[None]
         codes = match_labels(value, self.levels[node])
         if (codes < 0).any():
             rows = describe_rows(index, codes < 0, np.asarray(value, object))
@@ -154,8 +154,11 @@ def distinct_names(names: list[str]) -> tuple[str, ...]:
     """Level 1 of x and a column x1 would share a name; the later one becomes x1.1."""
     taken: dict[str, None] = {}
     for name in names:
-        candidates = itertools.chain([name], (f"{name}.{k}" for k in itertools.count(1)))
-        taken[next(candidate for candidate in candidates if candidate not in taken)] = None
+        candidate, copies = name, 0
+        while candidate in taken:
+            copies += 1
+            candidate = f"{name}.{copies}"
+        taken[candidate] = None
     return tuple(taken)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Flags
+from .._arrays import Flags, some
 from .._options import suggestion
 from ..errors import DataError, FormulaError, ZfrailError
 from . import cells, comparisons, dates, functions, summaries
@@ -27,9 +27,18 @@ from .syntax import (
     repeated_constant,
     walk,
 )
-from .tables import column, describe_rows
+from .tables import column_values, describe_rows
 from .terms import is_call, without_parentheses
-from .values import as_column, as_numbers, as_vector, is_categorical, is_date, is_labels, is_missing
+from .values import (
+    as_column,
+    as_numbers,
+    as_vector,
+    is_categorical,
+    is_date,
+    is_labels,
+    is_missing,
+    is_plain_numbers,
+)
 
 Memory = dict[Node, Callable[..., Any]]
 
@@ -62,6 +71,8 @@ class Evaluator:
     def variable(self, node: Node) -> Any:
         """A value with one entry, or one row, per row of the table."""
         value = self.value(node)
+        if isinstance(node, Name) and is_plain_numbers(value):
+            return value
         if np.ndim(value) == 0 or len(value) != len(self.table):
             count = f": it has {len(value):,} for {len(self.table):,}" if np.ndim(value) else ""
             raise FormulaError(f"{node} does not give one value per row of the data{count}.")
@@ -91,7 +102,8 @@ class Evaluator:
             if node.name not in self._columns:
                 if node.name in CONSTANTS and node.name not in self.table.columns:
                     return CONSTANTS[node.name]
-                self._columns[node.name] = as_column(column(self.table, node.name), str(node))
+                values = column_values(self.table, node.name)
+                self._columns[node.name] = as_column(values, str(node))
             return self._columns[node.name]
         try:
             with np.errstate(all="ignore"):
@@ -219,7 +231,7 @@ class Evaluator:
 
 def require_finite(values: np.ndarray, name: str, index: pd.Index) -> None:
     finite = np.isfinite(values)
-    if not finite.all():
+    if some(~finite):
         bad = ~finite.all(axis=1) if finite.ndim == 2 else ~finite
         advice = (
             "A logarithm needs positive values; add a constant, as in log(x + 1), or drop the rows."

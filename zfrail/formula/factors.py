@@ -118,9 +118,9 @@ def interaction(*parts: Any, drop: Any = False, sep: Any = ".", lex_order: Any =
 
 def equal_width_breaks(x: Floats, bins: int) -> Floats:
     """The breaks of R's cut(x, bins): the outer two lie a thousandth of the range further out."""
-    low, high = np.nanmin(x), np.nanmax(x)
-    breaks = np.linspace(low, high, bins + 1)
-    breaks[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
+    low, high = float(np.fmin.reduce(x)), float(np.fmax.reduce(x))
+    breaks, margin = np.arange(bins + 1) * ((high - low) / bins) + low, (high - low) / 1000
+    breaks[0], breaks[-1] = low - margin, high + margin
     return breaks
 
 

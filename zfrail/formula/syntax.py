@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..errors import FormulaError
 
@@ -52,7 +53,14 @@ class Constant:
 class Name:
     name: str
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     def __str__(self) -> str:
+        return self._written
+
+    @cached_property
+    def _written(self) -> str:
         return self.name if _PLAIN_NAME.fullmatch(self.name) else f"`{self.name}`"
 
 

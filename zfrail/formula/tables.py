@@ -1,7 +1,7 @@
 """Take in pandas, Polars and Arrow tables."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,19 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     if isinstance(found, pd.DataFrame):
         raise DataError(f"The data have {found.shape[1]} columns called {name!r}. Rename them.")
     return found
+
+
+def column_values(table: pd.DataFrame, name: str) -> Any:
+    """A column as an array where it holds NumPy's numbers, and else as a Series."""
+    # Making the Series would take a sixth of a small fit, and pandas has no public way round it.
+    if hasattr(pd.DataFrame, "_get_column_array") and name in (names := table.columns):
+        at = names.get_loc(name)
+        values = cast(Any, table)._get_column_array(at) if isinstance(at, int) else None
+        if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
+            values = values.view()
+            values.setflags(write=False)
+            return values
+    return column(table, name)
 
 
 def is_table(data: Any) -> bool:

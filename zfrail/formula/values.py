@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from .._arrays import Flags, Floats, Ints
+from .._arrays import Flags, Floats, Ints, some
 from ..errors import DataError
 from .marks import without_marked_levels, without_marks
 from .spellings import warn_of_lost_spelling
@@ -24,8 +24,15 @@ _NUMBERS = {"floating", "mixed-integer-float", "decimal", "integer-na", "empty"}
 _DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/. ]?(\d\d?[-/.]|[A-Za-z]{3}[-/. ]?)\d{4}")
 
 
+def is_plain_numbers(value: Any) -> bool:
+    """The commonest column. Asking pandas about it would take a third of a small fit."""
+    return type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "fiu"
+
+
 def as_column(values: Any, name: str) -> Any:
     """Any one-dimensional sequence, as one of the kinds above."""
+    if is_plain_numbers(values):
+        return values
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         return without_marked_levels(pd.Categorical(values))
     if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
@@ -95,7 +102,7 @@ def is_date(value: Any) -> bool:
 
 
 def is_labels(value: Any) -> bool:
-    return isinstance(value, str | pd.Categorical) or is_text(value)
+    return isinstance(value, (str, pd.Categorical)) or is_text(value)
 
 
 def is_logical(value: Any) -> bool:
@@ -107,12 +114,16 @@ def is_categorical(value: Any) -> bool:
 
 
 def is_missing(value: Any) -> Flags:
+    if is_plain_numbers(value):
+        return np.isnan(value)
     absent = np.asarray(pd.isna(value))
     return np.asarray(absent.any(axis=1)) if absent.ndim == 2 else absent
 
 
 def as_numbers(value: Any, name: str, index: pd.Index | None = None) -> Floats:
     """The value as floats, with NaN for missing. Text, factors and dates are refused."""
+    if is_plain_numbers(value):
+        return np.asarray(value, dtype=float)
     if is_logical(value):
         return value.to_numpy(dtype=float, na_value=np.nan)
     if is_date(value):
@@ -158,14 +169,14 @@ def encode(value: Any) -> tuple[Ints, pd.Index]:
         used = value.remove_unused_categories()
         return used.codes.astype(np.intc), used.categories
     if value.dtype.kind == "i" and len(value):
-        low, high = int(value.min()), int(value.max())
+        low, high = int(value[value.argmin()]), int(value[value.argmax()])
         if high - low < 2 * len(value) and high < 2**62:
             # Counting is several times faster than hashing.
             offsets = np.subtract(value, low, dtype=np.intp) if low else value
             present = np.zeros(high - low + 1, bool)
             present[offsets] = True
-            if present.all():
-                return offsets.astype(np.intc), pd.RangeIndex(low, high + 1)
+            if not some(~present):
+                return offsets.astype(np.intc), pd.RangeIndex.from_range(range(low, high + 1))
             labels = pd.Index(np.flatnonzero(present) + low, copy=False)
             return (np.cumsum(present, dtype=np.intc) - np.intc(1))[offsets], labels
     if not is_text(value):

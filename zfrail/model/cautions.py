@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Flags, Floats
+from .._arrays import Flags, Floats, some
 from ..design.checked import Design
 from ..errors import ConvergenceWarning, DataWarning, ReliabilityWarning, ZfrailWarning
 from .covariance import SUSPECT
@@ -16,7 +16,7 @@ def about(
     design: Design, columns: Flags, message: str, category: type[ZfrailWarning]
 ) -> tuple[Caution, ...]:
     """The message with the columns' names put in, if there are any."""
-    if not columns.any():
+    if not some(columns):
         return ()
     names = [name for name, hit in zip(design.names, columns, strict=True) if hit]
     return ((message.format(", ".join(names)), category),)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arrays import Floats, Ints, product
+from .._arrays import Floats, Ints, product, some
 from ..errors import DataError
 from .engine import Engine
 from .information import ClusterInformation
@@ -18,7 +18,7 @@ from .information import ClusterInformation
 # How far the sparse convention may inflate a variance before it is worth a warning, and before
 # it is given up. It does so when a covariate is nearly constant within a few large clusters.
 SUSPECT, UNUSABLE, BROKEN = 1.25**2, 4.0, 10.0
-_FLOOR = 1e-15
+_FLOOR, _WELL_CONDITIONED = 1e-15, 1e8
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,11 @@ def inverse_of(matrix: Floats, magnitude: Floats) -> Floats:
     """A direction without curvature gets a huge variance, not an error."""
     if not len(matrix):
         return matrix
+    # LAPACK is called directly: on a small fit, NumPy's wrappers are a twentieth of the time.
+    _, inverse, failed = lapack.dposv(matrix, np.eye(len(matrix)))
+    if not failed and inverse.diagonal().dot(magnitude) < _WELL_CONDITIONED:
+        return inverse
     unit = np.sqrt(magnitude)
-    # Called directly: on a small fit, NumPy's wrapper is a twentieth of the time.
     values, vectors, failed = lapack.dsyevd(matrix / unit / unit[:, None])
     if failed:
         raise DataError("The information matrix cannot be inverted. Rescale the covariates.")
@@ -79,6 +82,13 @@ class Blocks:
 
     def inverse(self, eliminated: Floats | None = None) -> Floats:
         return inverse_of(self.penalised(eliminated), self.magnitude)
+
+    def may_be_inflated(self, variances: Floats) -> bool:
+        """An exact variance is at least that given u, and that is at least one over the
+        information. So most fits need no closer look."""
+        return some(variances * self.penalised().diagonal() > SUSPECT) and some(
+            variances > SUSPECT * self.inverse().diagonal()
+        )
 
     def unpenalised(self, matrix: Floats, coupling: Floats, penalty: Floats | float) -> Floats:
         found = matrix - product(coupling * penalty, coupling.T)
@@ -124,9 +134,9 @@ class Variances:
         engine.newton.update_information()
         engine.check_cancelled()
         blocks = Blocks(engine)
-        cross, given_u = blocks.cross, blocks.inverse()
-        inflation, blame = np.ones(len(cross)), None
+        cross, inflation, blame = blocks.cross, np.ones(len(blocks.cross)), None
         if theta == 0:
+            given_u = blocks.inverse()
             none, plain = np.zeros(engine.n_clusters), given_u
             if blocks.shrinkage is not None:
                 plain = given_u - given_u @ blocks.shrinkage @ given_u
@@ -143,10 +153,7 @@ class Variances:
             inverse = np.linalg.inv(block + np.diag(penalty))
             eliminated, base, df = cross @ inverse, inverse.diagonal(), np.vdot(inverse, block)
         matrix = blocks.inverse(eliminated)
-        # The exact variance is at least that given u, so most fits need no closer look.
-        doubtful = (
-            self.exact_coefficients or (matrix.diagonal() > SUSPECT * given_u.diagonal()).any()
-        )
+        doubtful = self.exact_coefficients or blocks.may_be_inflated(matrix.diagonal())
         if self.sparse and doubtful and (exact := self._exact_elimination()) is not None:
             exact_matrix = blocks.inverse(exact)
             inflation = matrix.diagonal() / exact_matrix.diagonal()
@@ -154,13 +161,13 @@ class Variances:
                 blame = blocks.blame(eliminated, exact)
                 eliminated, matrix = exact, exact_matrix
 
-        coupling = matrix @ eliminated
+        coupling = matrix.dot(eliminated)
         added = (coupling * eliminated).sum(axis=0)
         yielded = blocks.yielded_df(matrix)
         if self.sparse:
             wald = product(u, u / (base + added))
         else:
-            wald = u @ block @ u + penalty @ u**2 - (cross @ u) @ given_u @ (cross @ u)
+            wald = u @ block @ u + penalty @ u**2 - (cross @ u) @ blocks.inverse() @ (cross @ u)
         return Covariance(
             matrix,
             blocks.unpenalised(matrix, coupling, penalty),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Flags, Floats
+from .engine import Engine
 from .estimate import Estimate
 from .scans import Scans
 
@@ -15,7 +16,10 @@ PER_COLUMN = ("schoenfeld", "scaled-schoenfeld", "score", "dfbeta")
 
 def cumulative_hazard(estimate: Estimate, ties: str | None = None) -> Floats:
     """The hazard that each row accumulates over its own time at risk."""
-    engine = estimate.engine(ties)
+    return hazard_at(estimate.engine(ties))
+
+
+def hazard_at(engine: Engine) -> Floats:
     hazard = engine.per_unit_weight(np.asarray(engine.likelihood.expected))
     # An event's hazard is positive, even where it is too small for a double.
     return engine.unsort(np.maximum(hazard, 5e-324 * engine.dies))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from .._arrays import Floats, product
+from .._arrays import Floats, product, some
 from .._ext.sweeps import Sweeps
 from ..effects.frailty import MAX_THETA, Frailty
 from ..effects.solver import Choice
@@ -57,7 +57,7 @@ class Search:
 
     def fit_at(self, theta: float, tolerance: float = 0.0) -> bool:
         engine = self.engine
-        if (theta == 0 or self.restarts) and engine.u.any():
+        if (theta == 0 or self.restarts) and some(engine.u != 0):
             engine.newton.move_to(self.plain, theta)
         converged = engine.maximise(theta, tolerance)
         if theta == 0:
@@ -169,9 +169,9 @@ class Search:
         engine = self.engine
         residual, expected = engine.cluster_residual, engine.cluster_expected
         squares, limit = float(product(residual, residual)), chance()
-        doubt = math.sqrt(max(engine.newton.decrement, 0) * expected.max())
+        doubt = math.sqrt(max(engine.newton.decrement, 0) * expected[expected.argmax()])
         margin = math.sqrt(squares) - math.sqrt(max(limit, 0))
-        if engine.u.any() or doubt > _SAFE_MARGIN * margin:
+        if some(engine.u != 0) or doubt > _SAFE_MARGIN * margin:
             self.fit_at(0.0)
             expected = engine.cluster_expected
             squares, limit = float(product(residual, residual)), chance()

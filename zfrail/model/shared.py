@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from .._arrays import some
 from ..errors import ReliabilityWarning
 from .cautions import search_cautions
 from .covariance import UNUSABLE, Covariance
@@ -26,7 +27,7 @@ class SharedFitter:
             beta = engine.point[: engine.p] / engine.scale
             self.search.hint = Hint(beta, engine.u.copy(), self.theta)
         covariance = self._attempt()
-        failed = covariance.inflation.max(initial=0) > UNUSABLE and not variances.exact_coefficients
+        failed = some(covariance.inflation > UNUSABLE) and not variances.exact_coefficients
         if failed and frailty and frailty.rule not in ("em", "fixed"):
             # These rules rest on the variances, so they must not rest on the faulty ones.
             variances.exact_coefficients = True

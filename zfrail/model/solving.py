@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, some
 from .._threads import interruptibly, thread_count
 from ..design.checked import Design
 from ..design.timeline import Timeline, build_timeline
@@ -48,7 +48,7 @@ def estimate(
     passes = len(design.columns) + 1 + (len(design.cluster or ()) if exact else 0)
     passes += sum(term.size for term in design.random) // _EFFECTS_PER_PASS
     if design.n * passes < _LONG_FIT:
-        return _solve(kind(design, timeline or build_timeline(design)), hint)
+        return solve(kind(design, timeline or build_timeline(design)), hint)
 
     engines: list[Engine] = []
     threads, cancelled = thread_count(), threading.Event()
@@ -57,7 +57,7 @@ def estimate(
         engines.append(kind(design, timeline or build_timeline(design, threads), threads))
         if cancelled.is_set():
             cancel()
-        return _solve(engines[0], hint)
+        return solve(engines[0], hint)
 
     def cancel() -> None:
         cancelled.set()
@@ -67,7 +67,8 @@ def estimate(
     return interruptibly(task, cancel)
 
 
-def _solve(engine: Engine, hint: Hint | None) -> Estimate:
+def solve(engine: Engine, hint: Hint | None = None) -> Estimate:
+    """Without effects of several levels, the engine is left at the estimate."""
     design = engine.design
     if not math.isfinite(engine.null_loglik):
         raise DataError("The offsets or weights span too wide a range to compute with.")
@@ -82,7 +83,7 @@ def _solve(engine: Engine, hint: Hint | None) -> Estimate:
     cov, unpenalised = (_placed(engine, v) for v in (covariance.matrix, covariance.unpenalised))
     cautions, sound = say.aliased_cautions(design, engine.aliased), True
     unbounded = np.asarray(engine.newton.preconditioner.flat).astype(bool)
-    if unbounded.any():
+    if some(unbounded):
         unbounded |= cov.diagonal() * np.asarray(engine.likelihood.magnitude) > _UNBOUNDED_VARIANCE
         sound, explanation = explain_unbounded(engine, unbounded)
         cautions += explanation
@@ -107,7 +108,7 @@ def _solve(engine: Engine, hint: Hint | None) -> Estimate:
         null_loglik=engine.null_loglik,
         strengths=engine.strengths,
     )
-    if fitted.converged and unbounded.any() and not all_of_factors(design, unbounded):
+    if fitted.converged and some(unbounded) and not all_of_factors(design, unbounded):
         return replace(fitted, converged=False, otherwise_converged=True)
     return fitted
 
