@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard zfrail/_ext/*.pyx zfrail/_ext/*.pxd zfrail/_ext/*.h)
 INSTALL_R := sudo apt-get install r-base-core r-base-dev r-cran-survival r-cran-nortest r-cran-lme4 libtirpc-dev
 
-.PHONY: demo test test-browser lint validate calibrate coverage bench need-r
+.PHONY: demo test test-browser lint validate validate-coxme calibrate coverage bench need-r
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/.with-%
 
@@ -25,7 +25,12 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 
 validate: need-r $(VENV)/.with-test $(VENV)/.with-r
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -p no:benchmark validation
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -p no:benchmark validation \
+	  --ignore validation/test_coxme.py
+
+# Apart, because Debian has no coxme. In R, run install.packages("coxme") first.
+validate-coxme: need-r $(VENV)/.with-test $(VENV)/.with-r
+	$(BIN)/pytest -q -p no:benchmark validation/test_coxme.py
 
 calibrate: need-r $(VENV)/.with-r
 	$(BIN)/python -m validation.calibration

@@ -92,10 +92,15 @@ def varying_effect(data, rng):
     data["eta"] += effects(data.cluster, 0.36, rng) * (data.x3 - 0.5)
 
 
-def confounded(data, rng):
-    mean = effects(data.cluster, 0.5, rng)
-    data["x1"] += mean
-    data["eta"] += 0.6 * mean
+def confounded(variance):
+    """At variance 1, the unmended model's interval covers x1's effect a quarter of the time."""
+
+    def change(data, rng):
+        mean = effects(data.cluster, variance, rng)
+        data["x1"] += mean
+        data["eta"] += 0.6 * mean
+
+    return change
 
 
 def correlated(data, rng):
@@ -212,7 +217,10 @@ FAULTY_CENTRES = {
         change=levels(surgeon=0.15), groups=("surgeon",), fault=(_OMITTED, "surgeon")
     ),
     "x₁'s mean raises the frailty, 100 × 6": Centres(
-        100, 6, change=confounded, fault=("cluster confounding", "x1")
+        100, 6, change=confounded(1), fault=("cluster confounding", "x1")
+    ),
+    "the same, with means of half the variance": Centres(
+        100, 6, change=confounded(0.5), fault=("cluster confounding", "x1")
     ),
     "x₁ miscoded as 15 in three rows": Centres(record=miscoded, fault=("influential rows", "x1")),
     "x₁ for log x₁, x₂ correlated 0.7": Centres(

@@ -143,7 +143,7 @@ def test_a_check_that_cannot_run_says_why_and_the_others_go_on(data):
 
 
 def test_what_is_constant_in_a_cluster_is_named_as_unexamined():
-    data = Centres(change=confounded).draw(np.random.default_rng(1))
+    data = Centres(change=confounded(0.5)).draw(np.random.default_rng(1))
     fit = zf.coxph(
         "Surv(time, status) ~ x2 + arm + (1 | cluster)", data.assign(arm=data.cluster % 2)
     )

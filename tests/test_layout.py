@@ -21,7 +21,6 @@ RANKS = {name: rank for rank, line in enumerate(LAYERS) for name in line.split()
 FAMILIES = {"'gamma'", "'gaussian'", "Gamma", "Gaussian", "Student"}
 EXEMPT = {
     "sklearn": "checks that its own parameter `distribution` does not contradict `random`",
-    "coarse.intercept": "lists the two densities that the quadrature kernel has compiled in",
 }
 
 

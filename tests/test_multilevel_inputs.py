@@ -5,10 +5,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import zfrail as zf
 from zfrail._ext import cholesky
 from zfrail.model.multilevel import curvature, factor
+from zfrail.model.multilevel.elimination import sparse_order
 
 from .dense import hierarchy, siblings
 
@@ -186,6 +188,26 @@ def test_a_model_too_large_for_memory_is_refused_first(monkeypatch):
     monkeypatch.setattr(factor, "Cholesky", None)
     with pytest.raises(zf.LimitError, match="too large for memory"):
         fitted("(1 | id) + (1 | a:e)")
+
+
+def test_two_huge_crossed_groups_are_refused_without_a_long_search():
+    data = zf.simulation.simulate_multilevel(
+        200_000, {"a": 20_000, "b": 20_000}, {"a": 0.5, "b": 0.3}, rng=1
+    )
+    with pytest.raises(zf.LimitError, match="too large for memory"):
+        zf.coxph("Surv(time, status) ~ (1 | a) + (1 | b)", data)
+
+
+@pytest.mark.parametrize("side", [5, 150])
+def test_the_order_of_elimination_keeps_a_lattice_sparse(side):
+    """Nested dissection needs 7.75 n log2(side) entries (George, 1973); row by row, n side."""
+    line = sparse.diags([1.0] * 3, [-1, 0, 1], (side, side))
+    lattice = sparse.csr_array(sparse.kronsum(line, line))
+    order = sparse_order(lattice)
+    assert sorted(order) == list(range(side**2))
+    ordered = lattice[order][:, order]
+    indptr, indices = ordered.indptr.astype(np.intc), ordered.indices.astype(np.intc)
+    assert cholesky.column_counts(indptr, indices, 10**9).sum() < 7.75 * side**2 * np.log2(side)
 
 
 def test_a_chain_of_relatives_too_long_for_memory_is_refused():

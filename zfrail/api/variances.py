@@ -38,11 +38,18 @@ class Variances:
         return Profile(self._estimate).test()
 
     def theta_interval(self, level: float = 0.95) -> Interval:
-        """The profile-likelihood interval for theta, as (lower, upper)."""
+        """The profile-likelihood interval for theta, as (lower, upper).
+
+        It surrounds the likelihood's maximum, so a theta that was fixed, or chosen by df or by
+        AIC, can lie outside it.
+        """
         return Profile(self._estimate).interval(probability("level", level))
 
     def theta_profile(self, thetas: Any = None) -> pd.Series:
-        """The marginal log-likelihood at each theta; by default on a grid around its maximum."""
+        """The marginal log-likelihood at each theta; by default on a grid around its maximum.
+
+        The penalties of pspline() and ridge() are held at their fitted strength, and taken off.
+        """
         if thetas is not None:
             thetas = np.array([non_negative("theta", theta) for theta in np.ravel(thetas)])
         return Profile(self._estimate).curve(thetas)
@@ -55,8 +62,10 @@ class Variances:
         Parameters
         ----------
         level : float
-        group, term : str, optional
-            Which of a multilevel fit's groups, and which of its effects; by default the first.
+        group : str, optional
+            Which of a multilevel fit's groups; needed if it has several.
+        term : str, optional
+            Which of that group's effects; by default the first.
         """
         return inference.cluster_effects(self._estimate, probability("level", level), group, term)
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from .._arrays import Floats
 from ..design.checked import Design
-from .intercept import KERNEL_FAMILIES, frailty_of
+from .intercept import frailty_of
 
 # Above this 1 / theta, Stirling's series is exact to rounding and lnGamma would cancel.
 _STIRLING_FROM = 30
@@ -15,7 +15,7 @@ _STIRLING_FROM = 30
 
 def is_gamma(design: Design) -> bool:
     frailty = frailty_of(design)
-    return frailty is not None and frailty.family.name == KERNEL_FAMILIES[0]
+    return frailty is not None and frailty.family.conjugate
 
 
 def normaliser(gamma: bool, theta: float) -> Floats:

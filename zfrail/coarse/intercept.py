@@ -9,8 +9,6 @@ from ..errors import OptionError
 
 # A frailty of this variance spans dozens of orders of magnitude; the nodes reach no further.
 MAX_THETA = 100.0
-# The keys of the families whose penalties the kernel holds.
-KERNEL_FAMILIES = ("gamma", "gaussian")
 _THESE_FITS = "A fit to coarse times, or with baseline=,"
 
 
@@ -61,7 +59,7 @@ def _reason_to_refuse(design: Design) -> str:
             f"cannot take {design.drifts[0].label}, which needs each event's exact time. For "
             'ties="grouped", split the rows at the visits and give each its own covariate value.'
         )
-    if frailty is not None and frailty.family.name not in KERNEL_FAMILIES:
+    if frailty is not None and not frailty.family.convex:
         return (
             f"takes a gamma or gaussian frailty, not {frailty.distribution}: the quadrature needs "
             "a posterior with one peak."

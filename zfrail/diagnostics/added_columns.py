@@ -15,8 +15,6 @@ from .refits import refit
 from .scores import Scores, informed_directions
 from .weights import counted_events, weight_scale
 
-# With fewer clusters, a score at the fitted variance is too far from the likelihood ratio.
-_FEW_CLUSTERS = 50
 # A score below about the 10% point of its chi-squared is no problem, however it is refined.
 _WORTH_REFITTING = 0.1
 
@@ -56,7 +54,7 @@ def score_test(fitted: Estimate, scores: Scores, columns: Floats) -> ColumnTest:
     if (own := next(codes, None)) is None:
         return test
     clusters = int(np.count_nonzero(np.bincount(own)))
-    if clusters < _FEW_CLUSTERS and test.pvalue < _WORTH_REFITTING:
+    if test.pvalue < _WORTH_REFITTING:  # the fitted variance has absorbed some of their effect
         statistic = _likelihood_ratio(fitted, fitted.cheap, columns, statistic)
     spent = sum(determines(own, column) for column in fitted.design.columns)
     return replace(test, statistic=statistic, clusters=clusters, spare=clusters - 1 - spent - df)

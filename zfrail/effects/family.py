@@ -36,6 +36,8 @@ class Family(ABC):
     approximation: ClassVar[str]
     convex: ClassVar[bool] = True
     has_tail_df: ClassVar[bool] = False
+    # Whether the log density is linear in u and exp(u), as a cluster's log-likelihood is.
+    conjugate: ClassVar[bool] = False
     # How far short of the optimum a fit may stop when only its marginal likelihood is wanted.
     profile_tolerance: ClassVar[float] = 0.0
     grid_reach: ClassVar[float] = 2.6

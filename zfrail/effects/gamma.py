@@ -25,6 +25,7 @@ _SAME_PEAK = 4
 
 class Gamma(Family):
     name, rules, approximation = "gamma", ("em", "aic"), ""
+    conjugate = True
     # The likelihood is at a maximum in u, so its error is only half the fit's decrement.
     profile_tolerance = 1e-9
 

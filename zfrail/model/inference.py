@@ -12,6 +12,7 @@ from .._ext.pairs import count_pairs
 from .._options import choice
 from .._text import Printable, format_number, p_equals
 from ..design.timeline import Timeline
+from ..errors import OptionError
 from .estimate import Estimate
 
 
@@ -47,8 +48,13 @@ def cluster_effects(
     estimate: Estimate, level: float, group: str | None, term: str | None
 ) -> pd.DataFrame:
     groups = {found.groups.name: found for found in estimate.group_effects()}
-    if not groups or (group is None and len(groups) > 1):
-        estimate.clusters("cluster_effects() without group=")
+    if not groups:
+        estimate.clusters("cluster_effects()")
+    if group is None and len(groups) > 1:
+        raise OptionError(
+            f"This model has effects for {' and '.join(groups)}. Choose one, as in "
+            f"cluster_effects(group={next(iter(groups))!r}); fit.random_effects has them all."
+        )
     found = groups[next(iter(groups)) if group is None else choice("group", group, [*groups])]
     at = 0 if term is None else found.terms.index(choice("term", term, found.terms))
     cluster, u, se = found.groups, found.values[at], np.sqrt(found.variances[at])

@@ -8,6 +8,7 @@ from ..._arrays import Floats, Ints, blocks
 from ..._ext.cholesky import Cholesky, Pattern, column_counts
 from ..._options import MAX_CELLS
 from ...errors import DataError, LimitError
+from .elimination import sparse_order
 from .structure import Root
 
 # A fit holds two factors, an inverse and the matrix itself.
@@ -99,8 +100,11 @@ class SparseFactoring:
         # Taking the least connected first leaves no fill in a nested design.
         best = _plan(whole, np.argsort(np.diff(whole.indptr), kind="stable"))
         if best is None or best[0] > _COSTLY:
-            rival = _plan(whole, _minimum_degree(whole))
-            best = rival if best is None or (rival is not None and rival[0] < best[0]) else best
+            # A term's levels share no rows, so a whole term can go first.
+            forwards, extra = np.arange(self.size), np.arange(self.size, self.width)
+            by_term = (np.append(order, extra) for order in (forwards, forwards[::-1]))
+            plans = [best, *(_plan(whole, order) for order in (sparse_order(whole), *by_term))]
+            best = min(filter(None, plans), key=lambda plan: plan[0], default=None)
         if best is None:
             raise too_large(self.size)
         _, split, self.place, ordered = best
@@ -134,19 +138,3 @@ def _plan(whole: Any, order: Ints) -> tuple[float, int, Ints, Any] | None:
     if counts[:split].sum() + tail[split] ** 2 > MAX_ENTRIES:
         return None
     return float(cost[split]), split, place, ordered
-
-
-def _minimum_degree(whole: Any) -> Ints:
-    """SuperLU's order, from a factorisation that drops everything. Full columns go last."""
-    from scipy import sparse
-    from scipy.sparse.linalg import spilu
-
-    degree = np.diff(whole.indptr)
-    full = degree > 10 * np.sqrt(len(degree))  # the usual bound; such columns make the search slow
-    light, heavy = np.flatnonzero(~full), np.flatnonzero(full)
-    if len(light):
-        part = whole[light][:, light].sign() + sparse.eye(len(light)) * 1e3 * len(light)
-        options = {"SymmetricMode": True}
-        found = spilu(part.tocsc(), 0.5, 1, None, "MMD_AT_PLUS_A", 0, options=options)
-        light = light[np.argsort(found.perm_c)]
-    return np.concatenate([light, heavy[np.argsort(degree[heavy], kind="stable")]])

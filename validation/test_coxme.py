@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 
 import zfrail as zf
+from zfrail.r.comparison import DEFAULT, OURS, TIGHT
 
 from . import live
 
-live.robjects.r["source"](str(Path(__file__).with_name("multilevel.R")))
+live.robjects.r["source"](str(Path(__file__).with_name("coxme.R")))
 
 SIMULATED = {
     "nested": (300, {"a": 10, "a/b": 3}, {"a": 0.5, "a/b": 0.4}),
@@ -118,3 +119,17 @@ def test_the_variances_are_at_the_top_of_coxmes_likelihood(name, model, options,
     agree("coxme: variances", np.linalg.solve(bend / step**2, slope), 0 * start, 1e-3)
     searched = in_coxme(name, model, options)["loglik"].item()
     agree("coxme: likelihood above zfrail's", max(searched - fit.marginal_loglik, 0), 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "options"),
+    [
+        *CASES,
+        ("slopes", RIGHT + "x1 + (1 + x1 || g)", {}),
+        ("crossed", RIGHT + "(1 | a) + (1 | b)", {"theta": {"b": 0.3}}),
+    ],
+)
+def test_compare_drives_the_real_package(name, model, options, agree):
+    found = zf.r.compare(zf.coxph(model, table(name), **options)).table
+    agree("zf.r.compare, coxme", found[OURS], found[TIGHT])
+    assert found[DEFAULT].notna().all()
