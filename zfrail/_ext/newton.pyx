@@ -1,4 +1,4 @@
-"""The inner loop: maximise the penalised partial likelihood at one theta.
+"""Maximise the penalised partial likelihood at one theta.
 
 Each Newton step is exact, found by preconditioned conjugate gradients, so that no matrix of
 clusters by clusters is formed. Nothing here allocates or calls Python, though a delegated
