@@ -15,7 +15,14 @@ from setuptools.errors import CompileError, LinkError
 
 BOUNDS_CHECK = os.environ.get("ZFRAIL_BOUNDS_CHECK") == "1"
 # No fused multiply-add, so that every vector instruction set rounds alike.
-UNIX_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno"]
+UNIX_FLAGS = [
+    "-O3",
+    "-funroll-loops",
+    "-g0",
+    "-ffp-contract=off",
+    "-fno-trapping-math",
+    "-fno-math-errno",
+]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 

@@ -136,8 +136,10 @@ def covariate_matrix(covariates: Any, rows: int) -> tuple[Floats, list[str]]:
         shape = array.shape
         if len(shape) == 2 and shape[0] == rows:
             check_width(rows, shape[1])
-            parts = list((np.asarray(array) if isinstance(array, np.matrix) else array).T)
             names = [f"x{at}" for at in range(shape[1])]
+            if type(array) is np.ndarray and array.dtype.kind in "fiu":
+                return np.array(array.T, float, order="C"), names
+            parts = list((np.asarray(array) if isinstance(array, np.matrix) else array).T)
     if len(shape) != 2 or shape[0] != rows:
         raise DataError(f"X must have shape ({rows:,}, covariates), not {shape}.")
     check_width(rows, len(names))

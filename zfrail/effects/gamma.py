@@ -92,7 +92,7 @@ def _falling(clusters: Clusters, theta: float) -> float:
 def _other_peaks(clusters: Clusters, theta: float) -> list[float]:
     """Peaks far from theta of the likelihood with the hazard held fixed, which needs no fit."""
     events, exposure = clusters.events, clusters.exposure
-    if exposure.max() * len(exposure) < _UNEQUAL * exposure.sum():
+    if exposure[exposure.argmax()] * len(exposure) < _UNEQUAL * exposure.sum():
         return []
     heights = [-np.inf]
     for rung in _LADDER:
