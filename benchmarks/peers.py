@@ -6,7 +6,7 @@ import pytest
 
 from validation import live
 
-live.robjects.r["source"](str(Path(__file__).with_name("peers.R")))
+live.source(Path(__file__).with_name("peers.R"))
 _elapsed = [0.0]
 
 

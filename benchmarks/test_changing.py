@@ -13,7 +13,7 @@ from validation import live
 
 from .peers import run_in_r, timed_in_r
 
-live.robjects.r["source"](str(Path(__file__).with_name("changing.R")))
+live.source(Path(__file__).with_name("changing.R"))
 
 ROWS, MANY = 5_000, 50_000
 FORMULA = "Surv(time, status) ~ x + z + tt(x, log(t){})"

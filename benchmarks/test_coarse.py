@@ -14,7 +14,7 @@ from validation import live
 from .peers import run_in_r, timed_in_r
 
 for script in ("validation/coarse.R", "benchmarks/coarse.R"):
-    live.robjects.r["source"](str(Path(__file__).parents[1] / script))
+    live.source(Path(__file__).parents[1] / script)
 
 TERMS = "x + z + frailty.gaussian(id)"
 # Each kind of fit: its response, its options, and whether each row has its own visits.

@@ -27,7 +27,7 @@ r_deviance <- function(data, ties, weights, ...) {
 }
 
 # R's own tt() crashes on stratified start-stop rows, so start-stop rows are split by hand.
-r_changing <- function(formula, data, ties, split) {
+r_changing_inference <- function(formula, data, ties, split) {
   if (split) {
     data <- survSplit(Surv(start, time, status) ~ ., data, cut = unique(data$time[data$status == 1]))
     data$changing <- data$x * log(data$time)

@@ -1,5 +1,6 @@
 """Calls into the R functions of tests/reference/quantities.R."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,19 @@ import pandas as pd
 from rpy2 import robjects
 from rpy2.robjects import pandas2ri
 
-robjects.r["source"](str(Path(__file__).parents[1] / "tests/reference/quantities.R"))
 _TABLES = robjects.default_converter + pandas2ri.converter
+_DEFINED_IN = {}
+
+
+def source(path):
+    """All scripts share R's workspace, so one must not replace another's function."""
+    for name in re.findall(r"^([\w.]+) <- ", path.read_text("utf-8"), re.M):
+        if (first := _DEFINED_IN.setdefault(name, path)) != path:
+            raise NameError(f"{path} and {first} both define {name}")
+    robjects.r["source"](str(path))
+
+
+source(Path(__file__).parents[1] / "tests/reference/quantities.R")
 
 
 def to_r(value):

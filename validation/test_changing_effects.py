@@ -12,7 +12,7 @@ from tests.splitting import split
 from . import live
 from .cases import grid, label, table
 
-live.robjects.r["source"](str(Path(__file__).with_name("changing.R")))
+live.source(Path(__file__).with_name("changing.R"))
 
 # Our terms, R's, R's functions, and the columns on split rows. m is the median event time.
 TERMS = {

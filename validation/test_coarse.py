@@ -10,7 +10,7 @@ from tests.visits import INTERVALS, visited
 
 from . import live
 
-live.robjects.r["source"](str(Path(__file__).with_name("coarse.R")))
+live.source(Path(__file__).with_name("coarse.R"))
 # Our terms and options, R's right side, and the data's visits.
 LIFE_TABLES = {
     "plain": ("x + z", {}, "period + x + z", 5),

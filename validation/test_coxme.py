@@ -14,7 +14,7 @@ from zfrail.r.comparison import DEFAULT, OURS, TIGHT
 
 from . import live
 
-live.robjects.r["source"](str(Path(__file__).with_name("coxme.R")))
+live.source(Path(__file__).with_name("coxme.R"))
 
 SIMULATED = {
     "nested": (300, {"a": 10, "a/b": 3}, {"a": 0.5, "a/b": 0.4}),

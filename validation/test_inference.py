@@ -12,7 +12,7 @@ from tests.samples import model_text
 from . import live
 from .cases import grid, label, table
 
-live.robjects.r["source"](str(Path(__file__).with_name("inference.R")))
+live.source(Path(__file__).with_name("inference.R"))
 OPTIONS = {"ties": ["efron", "breslow"], "start": [False, True], "strata": [False, True]}
 SPLINE, RIDGE = "pspline(x, theta = 0.9, nterm = 6) + z", "ridge(x, z, theta = 2)"
 
@@ -115,7 +115,9 @@ def test_anova(case, agree):
 def test_robust_errors_of_a_changing_effect(case, agree):
     data, formula = prepared(case), model_text(**case) + " + tt(x{}) + cluster(id)"
     fit = fitted(formula.format(", log(t)"), data, case)
-    theirs = live.call("r_changing", formula.format(""), data, case["ties"], case["start"])
+    theirs = live.call(
+        "r_changing_inference", formula.format(""), data, case["ties"], case["start"]
+    )
     agree("coef", fit.coef, theirs["coef"])
     agree("robust se", fit.se, theirs["se"])
 

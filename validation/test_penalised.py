@@ -14,7 +14,7 @@ from tests.samples import difference, model_text, quantities, with_frailty
 from . import live
 from .cases import grid, label, table
 
-live.robjects.r["source"](str(Path(__file__).with_name("penalised.R")))
+live.source(Path(__file__).with_name("penalised.R"))
 
 BOTH = (False, True)
 LAYOUTS = {"ties": ("efron", "breslow"), "strata": BOTH, "weights": BOTH, "start": BOTH}
