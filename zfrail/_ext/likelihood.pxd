@@ -8,14 +8,14 @@ cdef class PartialLikelihood:
     cdef readonly RiskSets sets
     cdef readonly Py_ssize_t n_columns, n_clusters
     cdef public bint cancelled
-    cdef readonly double value
+    cdef readonly double value, total_events
     cdef readonly double[::1] risk, expected, gradient, cluster_events, magnitude
     cdef readonly double[:, ::1] information
     cdef const double[:, ::1] columns
     cdef const int[::1] cluster
     cdef const double[::1] offset, weight, loading
     cdef Py_ssize_t n_layers, n_intercepts
-    cdef double largest_offset, reach, total_events
+    cdef double largest_offset, reach
     cdef double[::1] direction, lane_value
     cdef double[:, ::1] lane_sums, block, lane_block
     cdef double[:, :, ::1] lane_moments

@@ -7,6 +7,7 @@ class PartialLikelihood:
     n_clusters: int
     cancelled: bool
     value: float
+    total_events: float
     risk: memoryview
     expected: memoryview
     gradient: memoryview

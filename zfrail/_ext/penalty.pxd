@@ -18,6 +18,6 @@ cdef class Penalty:
     ) noexcept nogil
 
 
-cdef (double, double) integrated_terms(
+cdef double integrated_slope(
     double theta, const double[::1] events, const double[::1] clusters
 ) noexcept nogil

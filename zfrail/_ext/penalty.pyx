@@ -73,45 +73,52 @@ cdef class Penalty:
                 out[i] -= shift
 
 
-cdef inline (double, double) stirling_error(double x) noexcept nogil:
-    """lnGamma(x) less Stirling's approximation, and its derivative."""
-    cdef double z, ratio, value = 0, slope = 0
+cdef inline double stirling_error(double x) noexcept nogil:
+    """lnGamma(x) less Stirling's approximation."""
+    cdef double z, value = 0
     while x < 16:
-        ratio = log1p(1 / x)
-        value += (x + 0.5) * ratio - 1
-        slope += ratio - (x + 0.5) / (x * (x + 1))
+        value += (x + 0.5) * log1p(1 / x) - 1
         x += 1
     z = 1 / (x * x)
-    value += (1. / 12 - z * (1. / 360 - z * (1. / 1260 - z * (1. / 1680 - z / 1188)))) / x
-    slope -= z * (1. / 12 - z * (1. / 120 - z * (1. / 252 - z * (1. / 240 - z / 132))))
-    return value, slope
+    return value + (1. / 12 - z * (1. / 360 - z * (1. / 1260 - z * (1. / 1680 - z / 1188)))) / x
 
 
-cdef (double, double) integrated_terms(
+cdef inline double stirling_slope(double x) noexcept nogil:
+    """Its derivative, in which the steps' logarithms add up to one."""
+    cdef double z, slope = 0, start = x
+    while x < 16:
+        slope -= (x + 0.5) / (x * (x + 1))
+        x += 1
+    if x > start:
+        slope += log1p((x - start) / start)
+    z = 1 / (x * x)
+    return slope - z * (1. / 12 - z * (1. / 120 - z * (1. / 252 - z * (1. / 240 - z / 132))))
+
+
+cdef double integrated_slope(
     double theta, const double[::1] events, const double[::1] clusters
 ) noexcept nogil:
-    """Written with Stirling's error, the large terms of
-    d + nu log nu - (nu + d) log(nu + d) + lnGamma(nu + d) - lnGamma(nu) cancel on paper.
-    """
     cdef Py_ssize_t k
-    cdef double d, error, error_slope, base, base_slope, value = 0, slope = 0, nu = 1 / theta
-    base, base_slope = stirling_error(nu)
+    cdef double d, slope = 0, nu = 1 / theta, base = stirling_slope(nu)
     for k in range(events.shape[0]):
         d = max(events[k], 0)
-        error, error_slope = stirling_error(nu + d)
-        value += clusters[k] * (error - base - 0.5 * log1p(d * theta))
-        slope += clusters[k] * (error_slope - base_slope + 0.5 * d * theta / (nu + d))
-    return value, slope
+        slope += clusters[k] * (stirling_slope(nu + d) - base + 0.5 * d * theta / (nu + d))
+    return slope
 
 
 def gamma_terms(double theta, const double[::1] events, const double[::1] clusters):
     """What integration adds to the penalised likelihood, and its derivative in nu = 1 / theta.
 
-    clusters[k] clusters have events[k] events.
+    clusters[k] clusters have events[k] events. Written with Stirling's error, the large terms of
+    d + nu log nu - (nu + d) log(nu + d) + lnGamma(nu + d) - lnGamma(nu) cancel on paper.
     """
-    cdef (double, double) found
+    cdef Py_ssize_t k
+    cdef double d, base, slope, value = 0, nu = 1 / theta
     if not theta > 0 or events.shape[0] != clusters.shape[0]:
         raise ValueError("expected a positive theta and one count per number of events")
     with nogil:
-        found = integrated_terms(theta, events, clusters)
-    return found
+        base, slope = stirling_error(nu), integrated_slope(theta, events, clusters)
+        for k in range(events.shape[0]):
+            d = max(events[k], 0)
+            value += clusters[k] * (stirling_error(nu + d) - base - 0.5 * log1p(d * theta))
+    return value, slope

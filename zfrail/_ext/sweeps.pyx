@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, NAN, fabs, log, sqrt
 
 from .mixing cimport Mixing
 from .newton cimport Newton
-from .penalty cimport GAMMA, STUDENT, integrated_terms
+from .penalty cimport GAMMA, STUDENT, integrated_slope
 from .vector cimport add_up, axpy, dot, exp_into, log_into, row_span, span
 
 import numpy as np
@@ -99,8 +99,8 @@ cdef class Sweeps:
                 spare[i] = (w[i] / (1 + w[i]) - rate * exposure[i]) * falls[i]
             bend = dot(spare, w, n)
             # Newton's method in theta on gain / cost - 1, which is nearly linear.
-            gain = integrated_terms(theta, self.events, self.clusters)[1]
-            gain_slope = integrated_terms(theta * (1 + 1e-5), self.events, self.clusters)[1] - gain
+            gain = integrated_slope(theta, self.events, self.clusters)
+            gain_slope = integrated_slope(theta * (1 + 1e-5), self.events, self.clusters) - gain
             rate = gain_slope * 1e5 - gain / cost * bend * nu
             if not rate > 0:
                 return NAN

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._arrays import Floats, Ints, sum_by
@@ -79,6 +80,10 @@ class Likelihood:
             at, slopes = self.baseline.slopes(spans.right[exact], own)
             points[exact, RIGHT] = at + table.shape[0]
             table = sparse.csr_array(sparse.vstack([table, slopes], "csr"))
+        if (used := points >= 0).any():
+            # In the order in which the kernel reads them, or a large table misses the cache.
+            points[used], in_order = pd.factorize(points[used])
+            table = table[in_order]
         return points, table
 
     def intervals(self, x: Floats, points: Ints, table: sparse.csr_array) -> Intervals:

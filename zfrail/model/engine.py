@@ -92,8 +92,8 @@ class Engine:
         self.newton = Newton(self.likelihood, self.penalty)
         self.strengths: tuple[float, ...] = ()
         self.shrinkage: Floats | None = None
-        # Any positive strength finds the same aliases.
-        self.shrink(tuple(1.0 if t.strength is None else t.strength for t in design.shrunk))
+        if design.shrunk:  # any positive strength finds the same aliases
+            self.shrink(tuple(1.0 if t.strength is None else t.strength for t in design.shrunk))
         # Summed over very many clusters, the distance is far larger than any one estimate's.
         self.tolerance = TOLERANCE * self.unit * min(max(len(rows) / 20_000, 1) ** 2, 1e5)
         # Views of the kernels' memory: they change as the point moves.

@@ -44,7 +44,7 @@ class Search:
 
     def __init__(self, engine: Engine, hint: Hint | None = None) -> None:
         self.engine, self.hint, self.unit = engine, hint, engine.unit
-        self.total_events = float(engine.event_weight.sum())
+        self.total_events = engine.likelihood.total_events
         self.variances = Variances(engine)
         self.clusters = self.variances.clusters
         # Of several optima take, like R, the one reached from u = 0.
