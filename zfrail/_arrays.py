@@ -36,8 +36,8 @@ def product(left: Floats, right: Floats) -> Any:
 
 
 def some(flags: Flags) -> bool:
-    """flags.any(), which takes five times as long to call. A small fit asks a dozen times."""
-    return bool(flags.size) and bool(flags.flat[flags.argmax()])
+    """flags.any(), which takes several times as long to call. A small fit asks a dozen times."""
+    return bool(np.count_nonzero(flags))
 
 
 def sum_by(codes: Ints, values: Floats, length: int = 0) -> Floats:

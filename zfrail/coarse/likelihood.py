@@ -80,8 +80,8 @@ class Likelihood:
             at, slopes = self.baseline.slopes(spans.right[exact], own)
             points[exact, RIGHT] = at + table.shape[0]
             table = sparse.csr_array(sparse.vstack([table, slopes], "csr"))
-        if (used := points >= 0).any():
-            # In the order in which the kernel reads them, or a large table misses the cache.
+        if self.baseline.kind != "free" and (used := points >= 0).any():
+            # A smooth baseline has a point for each time. Read out of order, they miss the cache.
             points[used], in_order = pd.factorize(points[used])
             table = table[in_order]
         return points, table

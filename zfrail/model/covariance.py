@@ -45,7 +45,9 @@ def inverse_of(matrix: Floats, magnitude: Floats) -> Floats:
     if not len(matrix):
         return matrix
     # LAPACK is called directly: on a small fit, NumPy's wrappers are a twentieth of the time.
-    _, inverse, failed = lapack.dposv(matrix, np.eye(len(matrix)))
+    identity = np.zeros(matrix.shape)
+    identity.flat[:: len(matrix) + 1] = 1
+    _, inverse, failed = lapack.dposv(matrix, identity)
     if not failed and inverse.diagonal().dot(magnitude) < _WELL_CONDITIONED:
         return inverse
     unit = np.sqrt(magnitude)

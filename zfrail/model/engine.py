@@ -104,6 +104,7 @@ class Engine:
         self.newton.find_aliases()
         self.null_loglik = self.likelihood.value
         self.aliased: Flags = np.asarray(self.newton.preconditioner.aliased).view(bool)
+        self.estimable: Ints = (~self.aliased).nonzero()[0]
 
     def _drifting(self, sets: RiskSets) -> DriftingSets:
         self.shapes = factors(self.design.drifts, self.p, self.timeline.times)
@@ -134,10 +135,6 @@ class Engine:
     @cached_property
     def dies(self) -> Flags:
         return self.timeline.slot & 1 == 0
-
-    @cached_property
-    def estimable(self) -> Ints:
-        return (~self.aliased).nonzero()[0]
 
     @property
     def cluster_expected(self) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 from .._arrays import Floats, product, some
 from .._ext.sweeps import Sweeps
@@ -53,6 +52,7 @@ class Search:
             engine.move_to(Hint(hint.beta, engine.u, 0.0))
         engine.maximise(0.0, 0.0 if self.restarts else _ROUGH_START * self.total_events)
         self.plain = engine.point.copy()
+        self._sweeps: Sweeps | None = None
         self._miss = _FIRST_MISS
 
     def fit_at(self, theta: float, tolerance: float = 0.0) -> bool:
@@ -109,12 +109,9 @@ class Search:
     def return_to(self, place: Floats, theta: float) -> None:
         self.engine.newton.move_to(place, theta)
 
-    @cached_property
-    def _sweeps(self) -> Sweeps:
-        return Sweeps(self.engine.newton, *self.clusters.event_counts)
-
     def sweep(self, theta: float, tolerance: float = 0.0, added_df: float = 0.0) -> float:
         tolerance = max(tolerance * self.unit, _SWEEP_MARGIN * self.engine.tolerance)
+        self._sweeps = self._sweeps or Sweeps(self.engine.newton, *self.clusters.event_counts)
         return self._sweeps.run(theta, tolerance, added_df)
 
     def root_near(self, measure: Callable[[float], float], start: float) -> Choice:
