@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -40,11 +41,20 @@ def test_the_studys_pvalues_are_the_public_tests():
     expected = [z.test(name).pvalues[0] for name in ("sw", "sf", "ks")]
     expected += [fit.censored_sf_test().pvalue, of_deviance]
     expected += [z.test("aov", by=by).pvalues[0] for by in ("lp", "log(x2)")]
-    hazard = (data.status - fit.residuals("martingale")).to_numpy()
-    bins = pd.cut(np.log(data.x2), 10, labels=False).to_numpy()
-    sample = trial.sample_of(fit._estimate, hazard, bins, np.random.default_rng(2))
-    (found,) = trial.paper_pvalues([sample])
+    found = trial.paper_pvalues(fit._estimate, np.log(data.x2.to_numpy()), np.random.default_rng(2))
     assert found == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(("size", "censoring"), [(10, 0.5), (1, 0.8)])
+def test_fits_that_are_tested_together_give_what_each_does_alone(size, censoring):
+    def run(datasets):
+        rate = zf.simulation.censoring_rate(censoring)
+        return trial.run_batch(trial.Batch(0, size, censoring, rate, datasets))[1]
+
+    with warnings.catch_warnings(action="ignore", category=zf.DataWarning):
+        together, alone = run(range(12)), pd.concat([run(range(k, k + 1)) for k in range(12)])
+    pd.testing.assert_frame_equal(together, alone.reset_index(drop=True), check_exact=True)
+    assert (together.failure != "").any() == (size == 1)
 
 
 def test_the_table_and_figures(finished):

@@ -60,7 +60,7 @@ def sample_of(fitted: Estimate, efron: Floats, by_log_x2: Ints, rng: np.random.G
     return Sample(fitted.theta, z, deviance(efron, status), censored_p, by_predictor, by_log_x2)
 
 
-def paper_pvalues(samples: Sequence[Sample]) -> Floats:
+def pvalues_of(samples: Sequence[Sample]) -> Floats:
     """(samples, TESTS)"""
     _, z, deviances, censored_p, *groupings = map(np.array, zip(*samples, strict=True))
     return np.column_stack([
@@ -71,6 +71,12 @@ def paper_pvalues(samples: Sequence[Sample]) -> Floats:
         normality.shapiro_wilk(deviances)[1],
         *(groups.anova(z, codes)[1] for codes in groupings),
     ])  # fmt: skip
+
+
+def paper_pvalues(fitted: Estimate, log_x2: Floats, rng: np.random.Generator) -> list[float]:
+    """For one fit, in the order of TESTS, from one randomisation."""
+    by_log_x2 = groups.bin_codes(log_x2, BINS)[0]
+    return list(pvalues_of([sample_of(fitted, cumulative_hazard(fitted), by_log_x2, rng)])[0])
 
 
 def _samples(batch: Batch, dataset: int) -> Iterator[Sample | str]:
@@ -105,7 +111,7 @@ def _samples(batch: Batch, dataset: int) -> Iterator[Sample | str]:
 def _outcomes(found: list[Sample | str]) -> list[tuple[float | str, ...]]:
     samples = [one for one in found if isinstance(one, Sample)]
     try:
-        pvalues = iter(paper_pvalues(samples).tolist() if samples else ())
+        pvalues = iter(pvalues_of(samples).tolist() if samples else ())
     except ZfrailError as error:
         singly = [[one] for one in found] if len(found) > 1 else [[str(error)]]
         return [row for part in singly for row in _outcomes(list(part))]
