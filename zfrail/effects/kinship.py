@@ -58,7 +58,9 @@ def read_kinship(given: Any, group: str, labels: pd.Index) -> Kinship:
             f"{what} lacks {len(absent):,} of the data's ids: {shown}. Every id needs its entry "
             "with itself, such as 1."
         )
-    matrix = sparse.csr_array((values, (first, second)), (len(labels),) * 2)
+    # SciPy 1.11 finds the families only with 32-bit indices.
+    places = first.astype(np.intc), second.astype(np.intc)
+    matrix = sparse.csr_array((values, places), (len(labels),) * 2)
     matrix.eliminate_zeros()
     if not matrix.nnz:
         raise DataError(f"{what} is zero throughout.")
