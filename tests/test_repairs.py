@@ -58,8 +58,11 @@ def test_the_fault_is_blamed_and_mended(name):
     assert not left & {design.fault, *zip(explained.check, explained.term, strict=True)}
 
 
-def test_miscoded_rows_are_named_and_explain_the_wrong_form():
-    data, fit = FAULTY_CENTRES["x₁ miscoded as 15 in three rows"].fit(np.random.default_rng(1))
+@pytest.mark.parametrize(
+    "seed", [1, 2], ids=["a spline gains less", "a spline gains a little more"]
+)
+def test_miscoded_rows_are_named_and_explain_the_wrong_form(seed):
+    data, fit = FAULTY_CENTRES["x₁ miscoded as 15 in three rows"].fit(np.random.default_rng(seed))
     found = zf.diagnose(fit, rng=1)
     assert all(f"{label} (x1 = 15)" in found.sentences[1] for label in data.index[data.x1 == 15])
     explained = found.table.set_index(["check", "term"]).explained_by

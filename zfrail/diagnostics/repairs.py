@@ -29,7 +29,10 @@ Recheck = Callable[[Estimate], frozenset[Key]]
 
 @dataclass(frozen=True)
 class Repair:
-    """`gain` is NaN where the likelihoods cannot be compared. `left` has the problems that stay."""
+    """`gain` is NaN where the likelihoods cannot be compared. `left` has the problems that stay.
+
+    `merit` is the gain less a further charge for each parameter.
+    """
 
     check: str
     term: str
@@ -37,6 +40,7 @@ class Repair:
     gain: float
     key: Key
     left: frozenset[Key]
+    merit: float
 
 
 def parameters(fitted: Estimate) -> float:
@@ -111,10 +115,27 @@ def _repair(
             gain = gain_over(base, rival) if comparable else math.nan
             merit = gain - _PARSIMONY * parameters(rival) if comparable else -math.inf
             rivals.append((merit, gain, formula, rival))
-    for _, gain, formula, rival in sorted(rivals, key=lambda entry: -entry[0]):
+    for merit, gain, formula, rival in sorted(rivals, key=lambda entry: -entry[0]):
         if problem.key not in (left := recheck(rival)):
-            return Repair(problem.check, problem.term, formula, gain, problem.key, left)
+            return Repair(problem.check, problem.term, formula, gain, problem.key, left, merit)
     return None
+
+
+def _simplest(repair: Repair, others: Sequence[Repair]) -> Repair:
+    """Another problem's formula for the same columns, if it mends this one too at less cost.
+
+    Else a spline that bends round three miscoded values would hide them.
+    """
+    rivals = (
+        other
+        for other in others
+        if other.key[1] == repair.key[1]
+        and repair.key not in other.left
+        and other.gain < repair.gain
+        and other.merit > repair.merit
+    )
+    best = max(rivals, key=lambda other: other.merit, default=repair)
+    return replace(best, check=repair.check, term=repair.term, key=repair.key)
 
 
 def ranked_repairs(problems: Sequence[Finding], fitted: Estimate, recheck: Recheck) -> list[Repair]:
@@ -131,7 +152,9 @@ def ranked_repairs(problems: Sequence[Finding], fitted: Estimate, recheck: Reche
         needed = all(problem.key in twin.left for twin in twins)
         if needed and (repair := _repair(problem, fitted, as_bar, recheck)):
             found.append(repair)
-    return sorted(found, key=lambda repair: math.inf if math.isnan(repair.gain) else -repair.gain)
+    # Where two problems share a formula, the one that it was made for comes first.
+    chosen = sorted((_simplest(repair, found) for repair in found), key=lambda r: r not in found)
+    return sorted(chosen, key=lambda repair: math.inf if math.isnan(repair.gain) else -repair.gain)
 
 
 def explanations(problems: Sequence[Finding], repairs: Sequence[Repair]) -> dict[Key, str]:
