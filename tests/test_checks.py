@@ -8,10 +8,11 @@ from scipy import stats
 
 import zfrail as zf
 from zfrail.diagnostics.added_variance import variance_test
+from zfrail.diagnostics.drift_shapes import better_of_two
 from zfrail.diagnostics.pvalues import holm
 from zfrail.diagnostics.scores import scores_of
 
-from .centres import TRUE_CENTRES, Centres, confounded, levels
+from .centres import TRUE_CENTRES, Centres, confounded, fading, levels
 from .samples import clustered, repeated
 
 MODEL = "Surv(time, status) ~ x + z"
@@ -52,6 +53,36 @@ def test_the_variance_test_against_the_whole_matrix(clusters, tolerance):
     expected = np.mean(drawn > score @ score)
     assert 0.002 < expected < 0.9
     assert stats.norm.isf(found) == pytest.approx(stats.norm.isf(expected), abs=tolerance)
+
+
+@pytest.mark.parametrize(("df", "correlation"), [(1, 0.95), (1, 0.7), (4, 0.95), (4, -0.9), (2, 1)])
+def test_the_better_of_two_statistics_against_simulation(df, correlation):
+    first, other = np.random.default_rng(0).normal(size=(2, 400_000, df))
+    second = correlation * first + (1 - correlation**2) ** 0.5 * other
+    height = stats.chi2.isf(0.01, df)
+    expected = np.mean(np.maximum((first**2).sum(1), (second**2).sum(1)) > height)
+    assert 0.95 < better_of_two(height, df, correlation) / expected < 1.15
+
+
+def test_the_two_shapes_of_drift_against_sums_over_risk_sets():
+    data = Centres(30, 30, variance=0, change=fading).draw(np.random.default_rng(1))
+    data = data.sort_values("time")
+    fit = zf.coxph("Surv(time, status) ~ x3", data)
+    x, dead, n = data.x3.to_numpy(), data.status.to_numpy(), len(data)
+    risk = np.exp(fit.coef.iloc[0] * x)
+    mean = (np.cumsum((risk * x)[::-1]) / np.cumsum(risk[::-1]))[::-1][dead]
+    residuals, information = x[dead] - mean, mean * (1 - mean)
+    surviving = np.cumprod(np.append(1, 1 - dead / np.arange(n, 0, -1)))[:-1][dead]
+    share = (np.arange(dead.sum()) + 0.5) / dead.sum()
+    shapes = np.array([1 - surviving, share.clip(0.25, 0.75)])
+    shapes -= np.average(shapes, 1, information)[:, None]
+    variance = shapes * information @ shapes.T
+    z = np.abs(shapes @ residuals) / np.sqrt(np.diag(variance) * (1 + 1 / dead.sum()))
+    angle = np.arccos(variance[0, 1] / np.sqrt(np.diag(variance).prod()))
+    expected = 2 * stats.norm.sf(z.max()) + angle / np.pi * np.exp(-(z.max() ** 2) / 2)
+    assert z[1] > z[0] > 2
+    found = pvalue(zf.diagnose(fit, rng=1), "proportional hazards", "x3")
+    assert found == pytest.approx(expected, 1e-5)
 
 
 def test_confounding_can_be_found_with_few_clusters():

@@ -12,7 +12,7 @@ from ..model.estimate import Estimate
 from ..model.units import sandwich_units
 from .checks import baseline, checks_for
 from .finding import Check
-from .proportional import drift_of
+from .proportional import drift_of, drifts_to_try
 from .refits import refit
 from .scores import independent_units, informed_directions, scores_of
 from .ties import needs_imputing
@@ -35,6 +35,12 @@ class MarginalScores(Scores):
 @drift_of.register
 def _drift(fitted: CoarseEstimate, scores: MarginalScores, transform: str) -> Floats:
     return drift_at_ends(fitted, scores.likelihood, transform)
+
+
+@drifts_to_try.register
+def _steady(fitted: CoarseEstimate, scores: MarginalScores) -> tuple[Floats, ...]:
+    """Visits blur the time of a change, which leaves a second shape little to add."""
+    return (drift_of(fitted, scores, "km"),)
 
 
 @refit.register

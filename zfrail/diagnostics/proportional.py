@@ -13,6 +13,7 @@ from .._ext.intervals import IntervalSums
 from ..errors import DataError
 from ..model.estimate import Estimate
 from .added_columns import crowding
+from .drift_shapes import better_of_two, ramp
 from .scores import Scores, informed_directions, scores_of
 from .weights import counted_events
 
@@ -71,22 +72,29 @@ def drift_of(fitted: Estimate, scores: Any, transform: str) -> Floats:
     return (drift - np.average(drift, weights=scores.engine.event_weight)) / (np.ptp(drift) or 1)
 
 
-def _tests(scores: Scores, terms: dict[str, Floats], drift: Floats) -> list[Floats]:
-    """Independent standard scores for each term, and then for all."""
+@singledispatch
+def drifts_to_try(fitted: Estimate, scores: Any) -> tuple[Floats, ...]:
+    return drift_of(fitted, scores, "km"), ramp(np.asarray(scores.engine.event_weight))
+
+
+def _tests(scores: Scores, terms: dict[str, Floats], drift: Floats) -> list[tuple[Floats, float]]:
+    """For each term, and then for all: independent standard scores, and the raw ones' variance."""
     columns = np.vstack([np.empty((0, len(scores.weights))), *terms.values()])
     if not len(columns):
-        return [np.zeros(0)] * (len(terms) + 1)
+        return [(np.zeros(0), 0.0)] * (len(terms) + 1)
     (score, variance), yardstick = scores.of_drifts(columns, drift), columns**2 @ scores.weights
     edges = [0, *accumulate(map(len, terms.values()))]
     return [
-        informed_directions(variance[part, part], yardstick[part]) @ score[part]
+        (
+            informed_directions(variance[part, part], yardstick[part]) @ score[part],
+            float(np.trace(variance[part, part])),
+        )
         for part in (*starmap(slice, pairwise(edges)), slice(None))
     ]
 
 
-def _pvalue(standard: Floats, inflation: float = 1.0) -> float:
-    df = len(standard)
-    return float(special.chdtrc(df, standard @ standard / inflation)) if df else np.nan
+def _pvalue(statistic: float, df: int) -> float:
+    return float(special.chdtrc(df, statistic)) if df else np.nan
 
 
 def ph_table(estimate: Estimate, transform: str) -> pd.DataFrame:
@@ -94,20 +102,20 @@ def ph_table(estimate: Estimate, transform: str) -> pd.DataFrame:
     scores = scores_of(estimate)
     terms = _directions(estimate, ~estimate.aliased & ~estimate.unbounded)
     tests = _tests(scores, terms, drift_of(estimate, scores, transform))
-    rows = [(z @ z if len(z) else np.nan, len(z), _pvalue(z)) for z in tests]
+    rows = [(z @ z if len(z) else np.nan, len(z), _pvalue(float(z @ z), len(z))) for z, _ in tests]
     index = pd.Index([*terms, "GLOBAL"], name="term")
     return pd.DataFrame(rows, index, ["statistic", "df", "pvalue"])
 
 
-def guarded_pvalues(fitted: Estimate) -> dict[str, float]:
-    """Each term's test, made safe against rare levels, few events and what cluster() declares."""
-    design, scores = fitted.design, scores_of(fitted)
+def _guarded_directions(fitted: Estimate) -> dict[str, Floats]:
+    """Without the levels that have too few events."""
+    design = fitted.design
     at_events, events = design.columns[:, design.status], counted_events(design)[design.status]
     nonzero = (at_events != 0) @ events
     used = ~fitted.aliased & ~fitted.unbounded & (nonzero >= _FEWEST_EVENTS)
     for penalised in design.shrunk:
         used[penalised.span] = ~fitted.aliased[penalised.span]
-    terms, drift = _directions(fitted, used), drift_of(fitted, scores, "km")
+    terms = _directions(fitted, used)
     for term, columns in terms.items():
         # The same holds for the reference level, which has no column of its own.
         own = at_events[design.terms[term]][used[design.terms[term]]]
@@ -117,7 +125,28 @@ def guarded_pvalues(fitted: Estimate) -> dict[str, float]:
             and ~own.any(axis=0) @ events < _FEWEST_EVENTS
         ):
             terms[term] = columns[1:]
-    return {
-        term: _pvalue(z, crowding(fitted) * scores.design_effect(columns, drift) if len(z) else 1)
-        for (term, columns), z in zip(terms.items(), _tests(scores, terms, drift), strict=False)
-    }
+    return terms
+
+
+def guarded_pvalues(fitted: Estimate) -> dict[str, float]:
+    """Each term's test, made safe against rare levels, few events and what cluster() declares."""
+    scores, terms = scores_of(fitted), _guarded_directions(fitted)
+    drifts, inflation = drifts_to_try(fitted, scores), crowding(fitted)
+    tests = [_tests(scores, terms, drift) for drift in drifts]
+    # The variance of the two shapes' sum gives their covariance.
+    joint = _tests(scores, terms, drifts[0] + drifts[1]) if len(drifts) > 1 else []
+    found = {}
+    for at, (term, columns) in enumerate(terms.items()):
+        tried = [
+            (float(z @ z) / inflation / scores.design_effect(columns, drift), len(z), variance)
+            for drift, (z, variance) in zip(drifts, (test[at] for test in tests), strict=True)
+            if len(z)
+        ]
+        statistic, df, _ = min(tried, key=lambda one: _pvalue(*one[:2]), default=(0.0, 0, 0.0))
+        if len(tried) < 2:
+            found[term] = _pvalue(statistic, df)
+        else:
+            first, second = (variance for *_, variance in tried)
+            correlation = (joint[at][1] - first - second) / (2 * np.sqrt(first * second))
+            found[term] = better_of_two(statistic, df, correlation)
+    return found
