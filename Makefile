@@ -32,7 +32,7 @@ validate: need-r $(VENV)/.with-test $(VENV)/.with-r
 validate-coxme: need-r $(VENV)/.with-test $(VENV)/.with-r
 	$(BIN)/pytest -q -p no:benchmark validation/test_coxme.py
 
-calibrate: need-r $(VENV)/.with-r
+calibrate: $(VENV)/.built
 	$(BIN)/python -m validation.calibration
 	$(BIN)/python -m validation.coarse_calibration
 
@@ -42,6 +42,8 @@ coverage: $(VENV)/.built
 # For example, study-multilevel runs validation/multilevel_study.py.
 study-%: $(VENV)/.with-data
 	$(BIN)/python -m validation.$*_study
+
+study-residuals: need-r $(VENV)/.with-r
 
 bench: need-r $(VENV)/.with-test $(VENV)/.with-r $(VENV)/.with-bench
 	$(BIN)/pytest -q benchmarks --benchmark-columns=median,min,max,rounds
