@@ -25,10 +25,11 @@ def variance_test(
     levels = int(codes.max()) + 1
 
     def by_level(rows: Floats, power: int = 1) -> Floats:
-        return np.concatenate([np.bincount(codes, own**power * rows, levels) for own in values])
+        powers = values if power == 1 else values**power
+        return np.concatenate([np.bincount(codes, own * rows, levels) for own in powers])
 
     def times(vector: Floats) -> Floats:
-        effects = vector.reshape(len(values), levels)[:, codes]
+        effects = vector.reshape(len(values), levels).take(codes, axis=1)
         return by_level(scores.times(np.einsum("cj,cj->j", effects, values)))
 
     raw = by_level(np.abs(scores.weights), 2)

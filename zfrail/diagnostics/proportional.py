@@ -128,9 +128,9 @@ def _guarded_directions(fitted: Estimate) -> dict[str, Floats]:
     return terms
 
 
-def guarded_pvalues(fitted: Estimate) -> dict[str, float]:
+def guarded_pvalues(fitted: Estimate, scores: Scores) -> dict[str, float]:
     """Each term's test, made safe against rare levels, few events and what cluster() declares."""
-    scores, terms = scores_of(fitted), _guarded_directions(fitted)
+    terms = _guarded_directions(fitted)
     drifts, inflation = drifts_to_try(fitted, scores), crowding(fitted)
     tests = [_tests(scores, terms, drift) for drift in drifts]
     # The variance of the two shapes' sum gives their covariance.

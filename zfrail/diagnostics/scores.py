@@ -62,17 +62,17 @@ class PartialScores:
         return own, cross
 
     def of_columns(self, columns: Floats) -> tuple[Floats, Floats]:
-        variance = self.scans.efficient(*self._moments(columns[:, self.rows], None))
+        variance = self.scans.efficient(*self._moments(columns.take(self.rows, axis=1), None))
         return columns @ self.residuals, variance
 
     def of_drifts(self, columns: Floats, by_time: Floats) -> tuple[Floats, Floats]:
-        scans, ordered = self.scans, columns[:, self.rows]
+        scans, ordered = self.scans, columns.take(self.rows, axis=1)
         at_events = scans.events * by_time[self.engine.timeline.slot >> 1]
         score = np.array([at_events @ scans.centred_events(column) for column in ordered])
         return score, scans.efficient(*self._moments(ordered, by_time))
 
     def _absorbed(self, cross: Floats) -> Floats:
-        if (solved := self.engine.solve(cross)) is None:
+        if (solved := self.scans.solve(cross)) is None:
             raise DataError("This test needs a fit at a maximum, and the fit has not converged.")
         return solved
 
@@ -89,7 +89,7 @@ class PartialScores:
         """
         if self.units is None:
             return 1.0
-        engine, scans, ordered = self.engine, self.scans, columns[:, self.rows]
+        engine, scans, ordered = self.engine, self.scans, columns.take(self.rows, axis=1)
         own, cross = self._moments(ordered, by_time)
         at_events = scans.events * (1 if by_time is None else by_time[engine.timeline.slot >> 1])
         sums, directions = [], Directions(engine)

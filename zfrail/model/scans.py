@@ -5,6 +5,7 @@ import numpy as np
 from .._arrays import Floats
 from ..errors import DataError, OptionError
 from .engine import Engine
+from .repeated_solves import RepeatedSolves
 
 
 class Scans:
@@ -17,11 +18,12 @@ class Scans:
         self.hazard = self.sets.sums(self.risk, True)  # of the dying, and of the others
         self.curvature = self.sets.curvatures()
         self.events = engine.dies * (engine.weight if len(engine.weight) else 1.0)
+        self.solve = RepeatedSolves(engine)
 
     def centred_events(self, values: Floats, by_time: Floats | None = None) -> Floats:
         """Each event's value less the mean of its risk set, times by_time; zero if censored."""
-        means = (self.hazard * self.sets.sums(self.risk * values)).sum(axis=1)
-        means /= self.engine.event_weight
+        dying, staying = (self.hazard * self.sets.sums(self.risk * values)).T
+        means = (dying + staying) / self.engine.event_weight
         last = self.engine.timeline.slot >> 1
         centred = self.engine.dies * (values - means[last])
         return centred if by_time is None else centred * by_time[last]
@@ -29,11 +31,13 @@ class Scans:
     def information(self, values: Floats, by_time: Floats | None = None) -> Floats:
         """A with v'A = the sum over events of by_time times the risk set's cov(v, values)."""
         dying, staying = self.sets.sums(self.risk * values).T
-        cross = (self.curvature[[1, 0]] * staying + self.curvature[[2, 1]] * dying).T
+        plain, mixed, tied = self.curvature
+        # Time runs along the rows here: NumPy is slow over an inner axis of two.
+        cross = np.array([mixed * staying + tied * dying, plain * staying + mixed * dying])
         if by_time is None:
-            return self.expected * values - self.risk * self.sets.accumulate(cross)
-        leading = self.sets.accumulate(self.hazard * by_time[:, None])
-        return self.risk * (leading * values - self.sets.accumulate(cross * by_time[:, None]))
+            return self.expected * values - self.risk * self.sets.accumulate(cross.T)
+        leading = self.sets.accumulate(np.multiply(self.hazard.T, by_time, order="C").T)
+        return self.risk * (leading * values - self.sets.accumulate((cross * by_time).T))
 
     def project(self, rows: Floats) -> Floats:
         if drifts := self.engine.design.drifts:
@@ -55,7 +59,7 @@ class Scans:
         `own` is their information, and `cross` has their projected information in its rows.
         With sampling weights it is scaled by the design effect.
         """
-        solved = [self.engine.solve(row) for row in cross]
+        solved = [self.solve(row) for row in cross]
         if any(row is None for row in solved):
             raise DataError("This test needs a fit at a maximum, and the fit has not converged.")
         variance = own - cross @ np.array(solved).T

@@ -25,7 +25,7 @@ _MOST_STRATA = 10
 def run(subject: Subject) -> Iterator[Finding | str]:
     drifts, columns = subject.fitted.design.drifts, subject.formula.columns_by_term
     changing = {columns[drift.label] for drift in drifts}
-    for term, pvalue in guarded_pvalues(subject.checked).items():
+    for term, pvalue in guarded_pvalues(subject.checked, subject.scores).items():
         if not math.isnan(pvalue):
             advise = partial(_advice, subject, term)
             yield Finding(term, pvalue, "", OverTime(term), columns[term], advise)
