@@ -6,10 +6,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._arrays import Floats, Ints
+from .covariance import Blocks
 from .engine import Engine
+from .information import ClusterInformation
 
-# A solve takes about this many products, and the whole matrix takes one for each parameter.
-# The factor is bought at half its price, since those who have asked that often go on asking.
+# A solve takes about this many products, and the whole matrix takes about one for each parameter.
+# The factor is made once half that has been spent: a caller who got so far usually goes on.
 _PRODUCTS_A_SOLVE, _MOST_PARAMETERS = 7, 300
 # Below this share of its column's size, a pivot is too near the rounding error.
 _SMALLEST_PIVOT = 1e-6
@@ -37,14 +39,12 @@ class RepeatedSolves:
         if not (engine.n_clusters and engine.penalty.theta > 0 and size <= _MOST_PARAMETERS):
             return None
         engine.newton.update_information()
-        matrix = np.array([engine.likelihood.times(unit) for unit in np.eye(size)])
+        blocks = Blocks(engine)
+        clusters = ClusterInformation(engine).matrix() + np.diag(engine.penalty.curvature)
+        matrix = np.block([[blocks.penalised(), blocks.cross], [blocks.cross.T, clusters]])
         engine.check_cancelled()
-        matrix[p:, p:] += np.diag(engine.penalty.curvature)
-        if engine.shrinkage is not None:
-            matrix[:p, :p] += engine.shrinkage
-        sizes = matrix.diagonal().copy()
-        sizes[:p] = np.maximum(sizes[:p], engine.likelihood.magnitude)
+        lower, failed = lapack.dpotrf(matrix, lower=True)
+        sizes = np.append(blocks.magnitude, clusters.diagonal())
+        sound = not failed and np.all(lower.diagonal() ** 2 > _SMALLEST_PIVOT * sizes)
         used = np.append(engine.estimable, np.arange(p, size))
-        lower, failed = lapack.dpotrf(matrix[np.ix_(used, used)], lower=True)
-        sound = not failed and np.all(lower.diagonal() ** 2 > _SMALLEST_PIVOT * sizes[used])
         return (used, lower) if sound else None
